@@ -1,0 +1,23 @@
+"""The `hybridsize` command.
+
+Each module of `commands` adds its own to the app, and imports the engine only when they run,
+so that help comes at once.
+"""
+
+import importlib
+import pkgutil
+
+import typer
+
+
+def build_app() -> typer.Typer:
+    from hybridsize.cli import commands
+    from hybridsize.cli.app import app
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}")
+    return app
+
+
+def main() -> None:
+    build_app()(prog_name="hybridsize")

@@ -1,0 +1,3 @@
+from hybridsize.cli import main
+
+main()

@@ -1,0 +1,102 @@
+"""The app, the arguments that commands share, and how they end."""
+
+import functools
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hybridsize.studies import bundled
+
+if TYPE_CHECKING:
+    from hybridsize.engine import Study
+
+FAILED, BAD_INPUT, NOTHING_FEASIBLE, INTERRUPTED = 1, 2, 3, 130
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file or a bundled name.")]
+StorePath = Annotated[str, typer.Argument(metavar="OUT", help="A store that run wrote.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key; repeatable."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"hybridsize {version('hybridsize')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Size hybrid power systems by simulating a year of every candidate.
+
+    Try: hybridsize run bioethanol
+    """
+
+
+def command(name: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add a command whose bad input ends in a message, not a traceback."""
+
+    def add(function: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(function)
+        def guarded(*arguments: Any, **options: Any) -> None:
+            for stream in (sys.stdout, sys.stderr):
+                if hasattr(stream, "reconfigure"):
+                    stream.reconfigure(errors="replace")
+            try:
+                function(*arguments, **options)
+            except KeyboardInterrupt:
+                raise typer.Exit(INTERRUPTED) from None
+            except (ValueError, OSError) as error:
+                from hybridsize.cli.output import say
+                from hybridsize.engine import InputError
+
+                if not isinstance(error, InputError | OSError):
+                    raise
+                say(str(error))
+                raise typer.Exit(FAILED if isinstance(error, OSError) else BAD_INPUT) from None
+
+        return app.command(name)(guarded)
+
+    return add
+
+
+def overrides(settings: list[str] | None) -> dict[str, Any]:
+    from hybridsize.engine.study.file import parse_setting
+
+    return dict(parse_setting(setting) for setting in settings or [])
+
+
+def study_path(name: str) -> Path:
+    """A file of that name comes before a bundled study."""
+    from hybridsize.engine.errors import InputError, suggest
+
+    if Path(name).is_file():
+        return Path(name)
+    if name in bundled():
+        return bundled()[name]
+    raise InputError(f"{name} is no study file and no bundled study. {suggest(name, bundled())}")
+
+
+def open_study(name: str, settings: list[str] | None) -> "Study":
+    from hybridsize.engine import load_study
+
+    return load_study(study_path(name), overrides(settings))

@@ -1,0 +1,45 @@
+"""`list` and `new`: the bundled studies."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hybridsize.cli.app import AsJson, command
+from hybridsize.studies import bundled, title
+
+
+@command("list")
+def list_studies(as_json: AsJson = False) -> None:
+    """List the bundled studies."""
+    from hybridsize.cli.output import print_json, print_table
+
+    titles = {name: title(path) for name, path in bundled().items()}
+    if as_json:
+        print_json(titles)
+    else:
+        print_table(("name", "study"), titles.items(), text_columns=2)
+
+
+@command("new")
+def new(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A bundled study.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="The copy; by default NAME.toml here."),
+    ] = None,
+) -> None:
+    """Copy a bundled study for editing."""
+    if name not in bundled():
+        from hybridsize.engine.errors import InputError, suggest
+
+        raise InputError(f"{name} is no bundled study. {suggest(name, bundled())}")
+    target = output or Path(f"{name}.toml")
+    try:
+        with target.open("xb") as file:
+            file.write(bundled()[name].read_bytes())
+    except OSError as error:
+        from hybridsize.engine import InputError
+
+        raise InputError(f"{target}: {error.strerror}. Choose another name with -o.") from None
+    print(f"Wrote {target}. Edit it, then: hybridsize run {target}")

@@ -1,0 +1,60 @@
+"""`check`: what a run would do."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from hybridsize.cli.app import AsJson, Settings, StudyName, command, open_study
+
+if TYPE_CHECKING:
+    from hybridsize.engine import Study
+
+
+@command("check")
+def check(name: StudyName, settings: Settings = None, as_json: AsJson = False) -> None:
+    """Validate a study, summarise its series, and estimate a run."""
+    from hybridsize.cli.output import notify, number, plain, print_json, print_table
+    from hybridsize.engine.durations import written
+    from hybridsize.sizing.estimate import estimate
+
+    study = open_study(name, settings)
+    found = estimate(study)
+    prepared = study.prepared()
+    timeline, series = prepared.inputs.timeline, _series(study)
+    notify(found.notices)
+    if as_json:
+        span = {"start": str(timeline.start), "step_s": timeline.step_s, "steps": timeline.steps}
+        print_json({**asdict(found), **span, "series": series, **prepared.results})
+        return
+    steps = f"{timeline.steps:,} steps of {written(timeline.step_s)} from {timeline.start}"
+    print(plain(f"{study.source} is valid: {study.spec.dispatch.strategy}, {steps}.\n"))
+    headers = ("at the bus", "unit", "mean", "peak", "× h a year")
+    print_table(headers, [(name, *row.values()) for name, row in series.items()], text_columns=2)
+    if prepared.results:
+        print()
+        print_table(("result", "value"), prepared.results.items())
+    if study.variables:
+        print()
+        rows = [
+            (v.name, v.low, v.high, "any" if v.continuous else v.count) for v in study.variables
+        ]
+        print_table(("variable", "from", "to", "values"), rows)
+    cases = f" in each of {found.scenarios:,} scenarios" if found.scenarios > 1 else ""
+    print(
+        f"\n{found.designs:,} designs{cases}: about {number(float(f'{found.seconds:.2g}'))} s on "
+        f"{found.cores} cores, and at most {number(float(f'{found.most_bytes / 1e6:.2g}'))} MB."
+    )
+
+
+def _series(study: "Study") -> dict[str, dict[str, Any]]:
+    from hybridsize.engine.declare import HOURS_PER_YEAR
+
+    inputs = study.prepared().inputs
+    return {
+        name: {
+            "unit": "kW/kW" if name in study.spec.components else "kW",
+            "mean": inputs.means[name],
+            "peak": float(power.max()),
+            "annual": inputs.means[name] * HOURS_PER_YEAR,
+        }
+        for name, power in inputs.powers.items()
+    }

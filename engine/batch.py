@@ -1,0 +1,129 @@
+"""Designs in, results out, as plain arrays: simulate, then price and judge.
+
+`designs` maps the names of a study's variables to arrays of one length, `count`. Nothing here
+checks them.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from hybridsize.engine.components.base import Renewable, ratio
+from hybridsize.engine.declare import HOURS_PER_YEAR, Array, Values
+from hybridsize.engine.economics import price
+from hybridsize.engine.errors import at, refuse, suggest
+from hybridsize.engine.objective import violation
+from hybridsize.engine.results import RESULTS
+from hybridsize.engine.series.inputs import LOAD
+from hybridsize.engine.strategies.base import Prepared
+from hybridsize.engine.study.spec import Spec
+from hybridsize.engine.study.study import Study
+
+Designs = Mapping[str, Any]
+
+
+def _groups(study: Study, designs: Designs, count: int) -> Iterator[tuple[Any, Spec, Prepared]]:
+    """Rows that share their `setup` variables, with their plant and prepared series."""
+    meanings = {variable: study.spec.meaning_of(variable.key) for variable in study.variables}
+    setup = [v for v, found in meanings.items() if found is not None and found.role == "setup"]
+    per_design = {v.key: np.asarray(designs[v.name], float) for v in meanings if v not in setup}
+    if not setup or count == 0:
+        yield slice(None), study.spec.bound(per_design), study.prepared()
+        return
+    table = np.column_stack([designs[variable.name] for variable in setup])
+    combinations, group = np.unique(table, axis=0, return_inverse=True)
+    for number, combination in enumerate(combinations):
+        rows = np.flatnonzero(group == number)
+        fixed = {v.key: v.setting(value) for v, value in zip(setup, combination, strict=True)}
+        plant = study.spec.bound({**{k: values[rows] for k, values in per_design.items()}, **fixed})
+        yield rows, plant, study.prepared(fixed)
+
+
+def one_design(study: Study, design: Mapping[str, float]) -> tuple[Spec, Prepared]:
+    _, plant, prepared = next(_groups(study, {n: np.array([v]) for n, v in design.items()}, 1))
+    return plant, prepared
+
+
+def physical_totals(study: Study, designs: Designs, count: int) -> dict[str, Array]:
+    """Every result that no price affects."""
+    totals: dict[str, Array] = {}
+    for rows, plant, prepared in _groups(study, designs, count):
+        size = count if isinstance(rows, slice) else len(rows)
+        with at(study.source):
+            found = _completed(plant, prepared, plant.dispatch.simulate(plant, prepared, size))
+        if isinstance(rows, slice):
+            return {name: _column(values, count) for name, values in found.items()}
+        for name, values in found.items():
+            totals.setdefault(name, np.full(count, np.nan))[rows] = values
+    return totals
+
+
+def _column(values: Any, count: int) -> Array:
+    values = np.asarray(values)
+    values = values if values.dtype == bool else values.astype(float, copy=False)
+    return values if values.shape == (count,) else np.full(count, values)
+
+
+def _completed(plant: Spec, prepared: Prepared, totals: Values) -> Values:
+    totals, inputs = {**totals, **prepared.results}, prepared.inputs
+    bought_kwh = 0.0
+    for name, component in plant.components.items():
+        size = totals.setdefault(f"{name}_{component.size_name}", component.size)
+        if isinstance(component, Renewable):
+            totals.setdefault(f"{name}_energy_kwh", size * inputs.means[name] * HOURS_PER_YEAR)
+        if component.buys_fuel:
+            bought_kwh = bought_kwh + totals[f"{name}_energy_kwh"]
+
+    # Strategies count at the bus; the user's load lies behind its converter.
+    converter = plant.series[LOAD].converter_efficiency if LOAD in plant.series else 1.0
+    unserved_kwh = totals["unserved_kwh"]
+    served_kwh = totals.get("served_kwh")
+    if served_kwh is None:
+        load_kwh = inputs.means[LOAD] * HOURS_PER_YEAR
+        served_kwh = np.where(load_kwh - unserved_kwh > 1e-9 * load_kwh, load_kwh - unserved_kwh, 0)
+    totals.setdefault("unserved_share", ratio(unserved_kwh, served_kwh + unserved_kwh, 0.0))
+    totals.setdefault("renewable_share", np.clip(1 - ratio(bought_kwh, served_kwh, 1.0), 0, 1))
+    return {
+        **totals,
+        "unserved_kwh": unserved_kwh * converter,
+        "served_kwh": served_kwh * converter,
+    }
+
+
+def priced(study: Study, designs: Designs, totals: Mapping[str, Array]) -> dict[str, Any]:
+    """All results, from physical totals and this study's prices and limits."""
+    count = len(totals["lpsp"])
+    plant = study.spec.bound({v.key: np.asarray(designs[v.name], float) for v in study.variables})
+    costs = price(plant, dict(totals))
+    results = {**totals, **{name: _column(values, count) for name, values in costs.items()}}
+    refuse(
+        f"{study.source}: objective.limits.{name} is no result of this plant. "
+        f"{suggest(name, results)}"
+        for name in plant.limits
+        if name not in results
+    )
+    results["feasible"] = violation(plant.limits, results) == 0
+    return in_order(plant, results)
+
+
+def in_order(spec: Spec, results: Mapping[str, Any]) -> dict[str, Any]:
+    """The plant's results first, then each component's."""
+    order = (pattern.format(name=name) for name in ("", *spec.components) for pattern in RESULTS)
+    return {**{name: results[name] for name in order if name in results}, **results}
+
+
+def all_results(study: Study, designs: Designs, count: int) -> dict[str, Any]:
+    return priced(study, designs, physical_totals(study, designs, count))
+
+
+def result_names(study: Study) -> list[str]:
+    """This prepares the series and compiles the kernels, but simulates nothing."""
+    return list(all_results(study, {v.name: np.empty(0) for v in study.variables}, 0))
+
+
+def beside_best(study: Study, design: Mapping[str, float], results: Values) -> dict[str, float]:
+    """The strategy's further results for one chosen design."""
+    plant, prepared = one_design(study, design)
+    further = plant.dispatch.beside_best(plant, prepared, results)
+    return {name: float(np.ravel(value)[0]) for name, value in further.items()}

@@ -1,0 +1,1 @@
+"""Component models. Each module registers its own in `COMPONENTS`."""

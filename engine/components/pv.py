@@ -1,0 +1,88 @@
+"""Photovoltaics."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Literal
+
+from hybridsize.engine.components.base import COMPONENTS, Renewable
+from hybridsize.engine.declare import FRACTION, Array, key
+from hybridsize.engine.errors import InputError, at
+from hybridsize.engine.series.inputs import Shelf
+from hybridsize.engine.series.model import Series, Timeline
+from hybridsize.engine.series.resample import onto
+
+_PLANE_KEYS = ("tilt_deg", "azimuth_deg", "albedo", "transposition")
+_MODULE_KEYS = ("model", "module", "temperature_coefficient_per_c", "noct_c")
+
+
+@COMPONENTS.register("pv")
+class PV(Renewable):
+    """Output per kWp from `series.solar`, or through pvlib from irradiance.
+
+    That is `series.irradiance` in the plane of the modules, or else `series.ghi` with `dni` and
+    `dhi` where given; a weather file supplies those three and `temperature`.
+    """
+
+    tilt_deg: float | None = key("Tilt; by default the latitude", "°", None, ge=0, le=90)
+    azimuth_deg: float | None = key(
+        "Direction faced, clockwise from north; by default the equator", "°", None, ge=0, le=360
+    )
+    albedo: float = key("Reflectance of the ground", FRACTION, 0.2)
+    transposition: Literal["haydavies", "perez", "isotropic"] = key(
+        "pvlib's model of the sky's diffuse light", "", "haydavies"
+    )
+    model: Literal["pvwatts", "single_diode"] = key("Model of the modules", "", "pvwatts")
+    module: str = key(
+        "For `single_diode`: `feroldi`, or a name in pvlib's CEC table", "", "feroldi"
+    )
+    temperature_coefficient_per_c: float = key(
+        "For `pvwatts`: change of output with cell temperature", "1/°C", -0.0037, ge=-0.02, le=0
+    )
+    noct_c: float = key("Nominal operating cell temperature", "°C", 45.0, ge=20, le=80)
+    losses: float = key("Output lost to soiling, wiring and the like", FRACTION, 0.0)
+
+    def ignored(self) -> Iterator[tuple[str, str]]:
+        yield from super().ignored()
+        unused = "module" if self.model == "pvwatts" else "temperature_coefficient_per_c"
+        yield unused, f"the model is {self.model}"
+
+    def output_per_kw(self, shelf: Shelf) -> Series:
+        name = self.series or shelf.first("solar", "irradiance", "ghi") or "solar"
+        if name not in shelf.series or shelf.series[name].quantity not in ("yield", "irradiance"):
+            raise InputError(
+                f"it needs series.{name}, holding output per kWp, or else irradiance or weather. "
+                "Add one of them."
+            )
+        series = shelf.take(name)
+        if series.quantity == "yield":
+            self._refuse(_PLANE_KEYS + _MODULE_KEYS, f"series.{name} is already output per kWp")
+            output = series.values
+        else:
+            output = self._from_irradiance(series, name, shelf)
+        return replace(series, values=output * (1 - self.losses) if self.losses else output)
+
+    def _refuse(self, keys: tuple[str, ...], reason: str) -> None:
+        if self.preset is None and (given := [k for k in keys if k in self.model_fields_set]):
+            raise InputError(f"{', '.join(given)} would be ignored: {reason}. Remove it.")
+
+    def _from_irradiance(self, series: Series, name: str, shelf: Shelf) -> Array:
+        from hybridsize.engine import solar  # pvlib takes most of a second to import
+
+        def beside(other: str) -> Array | None:
+            if other not in shelf.series:
+                return None
+            with at(f"series.{other}"):
+                return onto(shelf.take(other), Timeline.of(series))
+
+        in_plane = series.values
+        if name == "ghi":
+            plane = solar.Plane(self.tilt_deg, self.azimuth_deg, self.albedo, self.transposition)
+            in_plane = solar.in_plane(series, beside("dni"), beside("dhi"), shelf.site, plane)
+        else:
+            self._refuse(_PLANE_KEYS, f"series.{name} is already in the plane of the modules")
+        air_c = beside("temperature")
+        if air_c is None:
+            shelf.notices.append(f"There is no series.temperature: PV takes {solar.AIR_C:g} °C.")
+        module = self.module if self.model == "single_diode" else None
+        coefficient = self.temperature_coefficient_per_c
+        return solar.output_per_kwp(in_plane, air_c, self.noct_c, module, coefficient)

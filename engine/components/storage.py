@@ -1,0 +1,137 @@
+"""Batteries."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from hybridsize.engine.components.base import (
+    COMPONENTS,
+    Converted,
+    life_key,
+    price_key,
+    ratio,
+    size_key,
+)
+from hybridsize.engine.declare import FRACTION, Values, key
+from hybridsize.engine.series.model import Timeline
+from hybridsize.kernels import storage
+
+
+def _rate_key(direction: str) -> Any:
+    doc = f"Largest {direction} power at the bus, per kWh of size"
+    return key(doc, "1/h", None, role="design", gt=0)
+
+
+class Store(Converted):
+    """A component sized in kWh, with a state of charge."""
+
+    size_unit = "kwh"
+
+    size_kwh: float | None = size_key("Capacity from SOC 0 to 1", "kWh")
+    unit_kwh: float | None = key("Capacity of one unit", "kWh", None, role="design", gt=0)
+    soc_min: float = key("Lowest state of charge", FRACTION, 0.0, role="design")
+    soc_max: float = key("Highest state of charge", FRACTION, 1.0, role="design")
+    soc_initial: Annotated[float, Field(ge=0, le=1)] | Literal["periodic"] | None = key(
+        "SOC at the start; `periodic` is the SOC at which a first pass ends. "
+        "By default `soc_max`, or `periodic` for a span under a year",
+        "1",
+        None,
+        role="design",
+    )
+    max_charge_per_h: float | None = _rate_key("charging")
+    max_discharge_per_h: float | None = _rate_key("discharging")
+    price_per_kwh: float = key("Purchase price", "{currency}/kWh", role="price", ge=0)
+    price_per_kw: float | None = price_key(
+        "Price of its power electronics, per kW of `max_discharge_per_h`", "{currency}/kW", None
+    )
+    om_per_kwh_year: float = price_key("Upkeep", "{currency}/kWh/year", needs="discounted")
+    life_cycles: float | None = life_key("Life in equivalent full cycles", "1")
+
+    def problems(self) -> Iterator[str]:
+        yield from super().problems()
+        if np.any(self.soc_min >= self.soc_max):
+            yield (
+                f"soc_min reaches {np.max(self.soc_min):g} and soc_max {np.min(self.soc_max):g}, "
+                "which leaves no window. Keep soc_min under soc_max."
+            )
+        elif not isinstance(self.soc_initial, str | None) and np.any(
+            (self.soc_initial < self.soc_min) | (self.soc_initial > self.soc_max)
+        ):
+            yield "soc_initial lies outside soc_min to soc_max. Move it into that window."
+        if self.price_per_kw is not None and self.max_discharge_per_h is None:
+            yield "price_per_kw needs a rated power. Add max_discharge_per_h."
+
+    def capital(self, use: Values) -> Any:
+        if self.price_per_kw is None or self.max_discharge_per_h is None:
+            return super().capital(use)
+        return super().capital(use) + self.price_per_kw * self.max_discharge_per_h * use["size_kwh"]
+
+    def lives(self, use: Values) -> Iterator[Any]:
+        yield from super().lives(use)
+        if self.life_cycles is not None:
+            yield ratio(self.life_cycles, use["cycles"], np.inf)
+
+    def is_periodic(self, timeline: Timeline) -> bool:
+        if self.soc_initial is None:
+            return timeline.under_a_year
+        return isinstance(self.soc_initial, str)
+
+    def initial_kwh(self) -> Any:
+        """Where the first pass starts."""
+        given = not isinstance(self.soc_initial, str | None)
+        return (self.soc_initial if given else self.soc_max) * self.size
+
+    def for_kernel(self) -> Any:
+        """Its parameters, as a model of `kernels.storage`."""
+        raise NotImplementedError
+
+    def _limits(self) -> tuple[Any, Any, Any, Any, Any]:
+        size, rates = self.size, (self.max_charge_per_h, self.max_discharge_per_h)
+        charge_kw, discharge_kw = (np.inf if rate is None else rate * size for rate in rates)
+        return size, self.soc_min * size, self.soc_max * size, charge_kw, discharge_kw
+
+    def totals(self, use: storage.StoreUse, initial_kwh: Any, timeline: Timeline) -> Values:
+        hours = timeline.step_h * timeline.per_year
+        return {
+            "energy_kwh": np.maximum(use.throughput + use.net_output, 0) * (hours / 2),
+            "peak_kw": use.peak_kw,
+            "cycles": ratio(use.throughput * (hours / 2), self.size, 0.0),
+            "drawdown_kwh": initial_kwh - use.stored_kwh,
+        }
+
+
+class EnergyStore(Store):
+    """A store with constant efficiencies."""
+
+    charge_efficiency: float = key("Share of the input stored", FRACTION, 1.0, role="design", gt=0)
+    discharge_efficiency: float = key(
+        "Share of what is drawn that comes out", FRACTION, 1.0, role="design", gt=0
+    )
+
+    def for_kernel(self) -> Any:
+        efficiencies = (self.charge_efficiency, self.discharge_efficiency)
+        at_bus = (own * self.converter_efficiency for own in efficiencies)
+        return storage.Battery(*self._limits(), *at_bus)
+
+
+@COMPONENTS.register("battery")
+class Battery(EnergyStore):
+    """An energy store with constant efficiencies, rate limits and an SOC window."""
+
+
+@COMPONENTS.register("lead_acid")
+class LeadAcid(Store):
+    """Blocks of 104 Ah at 13 V: a source behind a resistance, both dependent on the SOC."""
+
+    unit_kwh: float | None = key(
+        "Capacity of one unit; by default one block", "kWh", storage.BLOCK_KWH, role="design", gt=0
+    )
+    coulombic_efficiency: float = key(
+        "Share of the charging current that is stored", FRACTION, 0.975, role="design", gt=0
+    )
+
+    def for_kernel(self) -> Any:
+        converter = self.converter_efficiency
+        return storage.LeadAcid(*self._limits(), converter, converter, self.coulombic_efficiency)

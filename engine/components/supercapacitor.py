@@ -1,0 +1,22 @@
+"""Supercapacitors."""
+
+from typing import Any
+
+from hybridsize.engine.components.base import COMPONENTS
+from hybridsize.engine.components.storage import EnergyStore
+from hybridsize.engine.declare import key
+from hybridsize.engine.results import Quantity
+
+JOULES_PER_KWH = 3.6e6
+
+
+@COMPONENTS.register("supercapacitor")
+class Supercapacitor(EnergyStore):
+    """Its size is ½CV² at `max_voltage_v`, and its SOC the share of that energy."""
+
+    results = {"{name}_capacitance_f": Quantity("F", "capacitance of {name}")}
+
+    max_voltage_v: float = key("Voltage at an SOC of 1", "V", role="design", gt=0)
+
+    def capacitance_f(self, size_kwh: Any) -> Any:
+        return 2 * size_kwh * JOULES_PER_KWH / self.max_voltage_v**2

@@ -1,0 +1,94 @@
+"""Wind turbines."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hybridsize.engine.components.base import COMPONENTS, Renewable
+from hybridsize.engine.components.curves import curve_problems
+from hybridsize.engine.declare import Array, Section, key
+from hybridsize.engine.errors import InputError
+from hybridsize.engine.series.inputs import Shelf
+from hybridsize.engine.series.model import Series
+
+# Feroldi's eq. 8 at zero pitch is ½ (x − 2) exp(−0.255 x), which peaks at x = 2 + 1/0.255.
+BEST_POWER_COEFFICIENT = 0.5 / 0.255 * np.exp(-0.255 * 2 - 1)
+
+
+class PowerCurve(Section):
+    """Linear between its points and zero outside them."""
+
+    speed_m_s: list[float] = key("Wind speeds at the hub, rising", "m/s")
+    output: list[float] = key("Output at each speed, as a share of the rating")
+
+    def problems(self) -> Iterator[str]:
+        yield from curve_problems(self, "speed_m_s", "output")
+        if not all(0 <= share <= 1.25 for share in self.output):
+            yield "output must hold shares of the rating, near 0 to 1. Divide kW by the rating."
+
+    def at(self, speed_m_s: Array) -> Array:
+        return np.interp(speed_m_s, self.speed_m_s, self.output, left=0, right=0)
+
+
+class Rotor(Section):
+    """A rotor held at its best tip-speed ratio (Feroldi eq. 7–8). The defaults are the paper's."""
+
+    area_m2: float = key("Swept area", "m²", 8.0, gt=0)
+    rated_kw: float = key("Power at which this rotor is capped", "kW", 2.0, gt=0)
+    air_density_kg_m3: float = key("Density of the air", "kg/m³", 1.2, gt=0)
+    cut_in_m_s: float = key("It stands still below this", "m/s", 1.5, ge=0)
+    cut_out_m_s: float = key("It stands still above this", "m/s", 20.0, gt=0)
+
+    def problems(self) -> Iterator[str]:
+        if np.any(self.cut_in_m_s >= self.cut_out_m_s):
+            yield "cut_in_m_s is not under cut_out_m_s, so the rotor would never turn. Lower it."
+
+    def at(self, speed_m_s: Array) -> Array:
+        wind_kw = 0.5 * self.air_density_kg_m3 * self.area_m2 * speed_m_s**3 / 1000
+        turning = (speed_m_s >= self.cut_in_m_s) & (speed_m_s <= self.cut_out_m_s)
+        return np.minimum(BEST_POWER_COEFFICIENT * wind_kw / self.rated_kw, 1) * turning
+
+
+@COMPONENTS.register("wind")
+class Wind(Renewable):
+    """Output per kW from `series.wind`, or from `series.wind_speed` through a curve or a rotor."""
+
+    power_curve: PowerCurve | None = key("The turbine's power curve", "", None)
+    rotor: Rotor | None = key("Instead of a curve: a rotor; `{}` is Feroldi's", "", None)
+    hub_height_m: float | None = key("Height of the hub", "m", None, gt=0)
+    measured_height_m: float | None = key("Height of the wind speed series", "m", None, gt=0)
+    shear_exponent: float = key("Exponent of the power law for height", "1", 1 / 7, ge=0, le=1)
+
+    def problems(self) -> Iterator[str]:
+        yield from super().problems()
+        if self.power_curve and self.rotor:
+            yield "power_curve and rotor are both given. Keep one of them."
+        if (self.hub_height_m is None) != (self.measured_height_m is None):
+            yield "hub_height_m and measured_height_m go together. Give both or neither."
+
+    def ignored(self) -> Iterator[tuple[str, str]]:
+        yield from super().ignored()
+        if not (self.power_curve or self.rotor):
+            for name in ("hub_height_m", "measured_height_m"):
+                yield name, "there is no power_curve or rotor"
+        if self.hub_height_m is None:
+            yield "shear_exponent", "no heights are given"
+
+    def output_per_kw(self, shelf: Shelf) -> Series:
+        turbine = self.power_curve or self.rotor
+        name = self.series or ("wind_speed" if turbine else "wind")
+        if name not in shelf.series or shelf.series[name].quantity != (
+            "speed" if turbine else "yield"
+        ):
+            needed = "wind speed" if turbine else "output per kW"
+            other = "" if turbine else " For wind speeds, add a power_curve or a rotor."
+            raise InputError(f"it needs series.{name}, holding {needed}. Add that series.{other}")
+        series = shelf.take(name)
+        if turbine is None:
+            return series
+        speed_m_s = series.values
+        if self.hub_height_m and self.measured_height_m:
+            height_ratio = self.hub_height_m / self.measured_height_m
+            speed_m_s = speed_m_s * height_ratio**self.shear_exponent
+        return replace(series, values=turbine.at(speed_m_s))

@@ -1,0 +1,34 @@
+"""Lengths of time as a study writes them: "1s", "10min", "0.5h"."""
+
+import re
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+_SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_PATTERN = re.compile(rf"\s*(\d+\.?\d*|\.\d+)\s*({'|'.join(_SECONDS)})\s*")
+
+DAY_S = 86400.0
+
+
+def seconds(text: str) -> float:
+    match = _PATTERN.fullmatch(text)
+    if match is None or float(match[1]) == 0:
+        raise ValueError('a length of time above zero, such as "1s", "10min" or "1h"')
+    return float(match[1]) * _SECONDS[match[2]]
+
+
+def written(length_s: float) -> str:
+    """The shortest way to write a length of time."""
+    for unit in ("d", "h", "min"):
+        if length_s % _SECONDS[unit] == 0:
+            return f"{length_s / _SECONDS[unit]:g}{unit}"
+    return f"{length_s:.10g}s"
+
+
+def _checked(text: str) -> str:
+    seconds(text)
+    return text
+
+
+Duration = Annotated[str, AfterValidator(_checked)]

@@ -1,0 +1,65 @@
+"""The one error for input that the user can mend, and the wording that its messages share."""
+
+import difflib
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+class InputError(ValueError):
+    """Bad input. Each of `problems` names a place, a cause and a remedy."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*dict.fromkeys(problems))
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return self.args
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+def refuse(problems: Iterable[str]) -> None:
+    """Raise all the problems together, if there are any."""
+    if found := tuple(problems):
+        raise InputError(*found)
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Put a place in front of the problems raised inside."""
+    try:
+        yield
+    except InputError as error:
+        prefix = f"{place}: "
+        placed = (p if p.startswith(prefix) else prefix + p for p in error.problems)
+        raise InputError(*placed) from None
+
+
+@contextmanager
+def collect(problems: list[str]) -> Iterator[None]:
+    """Add the problems raised inside to a list, and go on."""
+    try:
+        yield
+    except InputError as error:
+        problems.extend(error.problems)
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them."""
+    choices = {choice.lower(): choice for choice in known}
+    lowered = str(word).lower()
+    near = difflib.get_close_matches(lowered, choices, n=1, cutoff=0.7)
+    near = near or [choice for choice in choices if choice.startswith(f"{lowered}_")]
+    if near:
+        return f"Did you mean {' or '.join(choices[choice] for choice in near)}?"
+    return f"Choose from: {', '.join(choices.values())}." if choices else "Remove it."
+
+
+def shown(value: Any) -> str:
+    """A value much as a study file would hold it, cut to a line."""
+    text = f"{value:.12g}" if isinstance(value, float) else None
+    text = text or json.dumps(value, default=str, ensure_ascii=False)
+    return text if len(text) <= 60 else f"{text[:57]}..."

@@ -1,0 +1,119 @@
+"""The engine's face in Python: checked designs in, xarray out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hybridsize.engine import batch
+from hybridsize.engine.components.base import Renewable
+from hybridsize.engine.declare import FRACTION, Array
+from hybridsize.engine.errors import InputError, at, refuse, suggest
+from hybridsize.engine.study import consistency
+from hybridsize.engine.study.study import Study
+
+
+def evaluate(study: Study, designs: Mapping[str, Any]) -> xr.Dataset:
+    """Simulate and price designs on one thread: one row each, along `design`.
+
+    `designs` gives every design variable, by name, a list of values or one for all.
+    The values need not lie on the study's grid.
+    """
+    columns, count = checked_designs(study, designs)
+    results = batch.all_results(study, columns, count)
+    described = attributes(study)
+    return xr.Dataset(
+        {n: ("design", values, described[n]) for n, values in results.items() if n not in columns},
+        coords={name: ("design", values, described[name]) for name, values in columns.items()},
+        attrs={"notices": list(study.notices)},
+    )
+
+
+def simulate(
+    study: Study, design: Mapping[str, float] | None = None, *, trace: bool = False
+) -> xr.Dataset:
+    """One design's results, and with `trace` its series along `time`."""
+    table = evaluate(study, design or {})
+    if table.sizes["design"] != 1:
+        raise InputError("simulate takes one value of each variable. For several, use evaluate.")
+    result = table.isel(design=0)
+    chosen = {variable.name: result[variable.name].item() for variable in study.variables}
+    figures = {str(name): result[name].item() for name in result.variables}
+    described = attributes(study)
+    for name, value in batch.beside_best(study, chosen, figures).items():
+        result[name] = (), value, described[name]
+    return result.assign(trace_of(study, chosen)) if trace else result
+
+
+def trace_of(study: Study, design: Mapping[str, float], window: range | None = None) -> xr.Dataset:
+    """One design's series over some steps, by default all. At every step the powers balance."""
+    plant, prepared = batch.one_design(study, design)
+    inputs = prepared.inputs
+    window = range(inputs.timeline.steps)[
+        slice(window.start, window.stop) if window else slice(None)
+    ]
+    part = slice(window.start, window.stop)
+    columns = {"load_kw": inputs.load_kw[part].copy()}
+    for name, source in plant.of_kind(Renewable).items():
+        columns[f"{name}_kw"] = source.size * inputs.powers[name][part]
+    columns |= plant.dispatch.trace(plant, prepared, window)
+    described = attributes(study)
+    return xr.Dataset(
+        {name: ("time", values, described[name]) for name, values in columns.items()},
+        coords={"time": inputs.timeline.stamps(window)},
+    )
+
+
+def attributes(study: Study) -> dict[str, dict[str, str]]:
+    """`units` and `long_name` of every result, trace, design variable and swept key."""
+    spec = study.spec
+    described = {n: {"units": q.unit, "long_name": q.meaning} for n, q in spec.quantities().items()}
+    keys = {v.name: v.key for v in study.variables} | {a.name: a.key for a in study.axes}
+    for name, dotted in keys.items():
+        found, owner = spec.meaning_of(dotted), spec.components.get([*dotted.split("."), ""][1])
+        words = {"currency": spec.economics.currency, "fuel": owner.fuel_unit if owner else ""}
+        unit = found.unit.format(**words) if found else ""
+        described[name] = {"units": "1" if unit in ("", FRACTION) else unit, "long_name": dotted}
+    return described
+
+
+def checked_designs(study: Study, designs: Mapping[str, Any]) -> tuple[dict[str, Array], int]:
+    """The designs as equally long arrays, held to the same rules as a study file's values."""
+    variables = {variable.name: variable for variable in study.variables}
+    with at(study.source):
+        refuse(
+            [
+                f"{axis.key} is swept. Choose one value, as in --set {axis.key}={axis.labels()[0]}."
+                for axis in study.axes
+            ]
+            + [
+                f"{name} is no design variable. {suggest(name, variables)}"
+                for name in list(designs.keys())
+                if name not in variables
+            ]
+            + [
+                f"{v.key} is a range, so {name} needs a value, as in --set {v.key}={v.high:g}."
+                for name, v in variables.items()
+                if name not in designs
+            ]
+        )
+        try:
+            given = [np.atleast_1d(np.asarray(designs[name], float)) for name in variables]
+            (count,) = np.broadcast_shapes((1,), *(values.shape for values in given))
+        except (TypeError, ValueError):
+            raise InputError(
+                "the designs must be numbers, or flat lists of numbers of one length."
+            ) from None
+    columns = {n: np.full(count, values) for n, values in zip(variables, given, strict=True)}
+    for name, values in columns.items():
+        variable = variables[name]
+        odd = values[values != np.round(values)][:1] if variable.whole else []
+        for value in (*odd, *((values.min(), values.max()) if count else ())):
+            if not variable.low <= value <= variable.high or value in odd:
+                study.replace({variable.key: variable.setting(value)})
+    if count:
+        with at(study.source):
+            bound = study.spec.bound({variables[name].key: columns[name] for name in columns})
+            refuse(consistency.value_problems(bound))
+    return columns, count

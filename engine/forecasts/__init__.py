@@ -1,0 +1,1 @@
+"""Forecast models. Each module registers its own in `FORECASTS`."""

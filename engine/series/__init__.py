@@ -1,0 +1,1 @@
+"""Time series: reading, generating and lining up."""

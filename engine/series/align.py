@@ -1,0 +1,107 @@
+"""Choosing the one timeline on which a study's series line up."""
+
+import calendar as gregorian
+import math
+
+import pandas as pd
+
+from hybridsize.engine.durations import DAY_S, written
+from hybridsize.engine.errors import InputError
+from hybridsize.engine.series.model import Series, Timeline
+from hybridsize.engine.series.resample import calendar, on_clock
+
+MAX_STEPS = 400_000_000
+
+_DAY = pd.Timedelta(days=1)
+_LEAP_DAY = (2, 29)
+
+
+def common_timeline(
+    named: dict[str, Series], step_s: float | None, utc_offset_h: float | None, notices: list[str]
+) -> Timeline:
+    """The first series leads. `utc_offset_h` is the site's, if known."""
+    clocks = [utc_offset_h, *(series.utc_offset_h for series in named.values())]
+    clock = next((offset for offset in clocks if offset is not None), None)
+    named = {name: on_clock(series, clock) for name, series in named.items()}
+    others = {name: series for name, series in named.items() if not series.is_year}
+    start, span_s = _shared_span(named, others, notices) if others else _year(named, notices)
+
+    step_s = step_s or min(series.step_s for series in named.values())
+    steps = math.floor(span_s / step_s + 1e-6)
+    if not 1 <= steps <= MAX_STEPS:
+        raise InputError(
+            f"dispatch.step is {written(step_s)}, which gives {steps:,} steps over the "
+            f"{written(span_s)} of data. Choose one that gives from 1 to {MAX_STEPS:,}."
+        )
+    if (rest_s := round(span_s - steps * step_s, 6)) > 0:
+        notices.append(f"The last {written(rest_s)} do not fill a step, and are left out.")
+    timeline = Timeline(start, step_s, steps, clock)
+    if timeline.under_a_year:
+        notices.append(
+            f"The series cover {written(steps * step_s)}, less than a year. Totals are scaled to "
+            "8760 h, and stores start periodic unless the study says otherwise."
+        )
+    return timeline
+
+
+def _year(named: dict[str, Series], notices: list[str]) -> tuple[pd.Timestamp, float]:
+    lead = next((series for series in named.values() if series.dated), next(iter(named.values())))
+    if all(
+        abs(series.start - lead.start) < _DAY and series.dated and series.span_s == lead.span_s
+        for series in named.values()
+    ):
+        return lead.start, lead.span_s
+
+    days = {name: calendar(series) for name, series in named.items()}
+    leap = all(_LEAP_DAY in found for found in days.values())
+    year = (lead.start + (lead.end - lead.start) / 2).year
+    while gregorian.isleap(year) != leap:
+        year -= 1
+    dates = pd.date_range(f"{year}-01-01", f"{year}-12-31")
+    if len({series.start.round("D") for series in named.values() if series.dated}) > 1:
+        notices.append("The series are of different years, and line up by month, day and time.")
+    for name, found in days.items():
+        if _LEAP_DAY in found and not leap:
+            notices.append(f"{name}: 29 February is left out, because another series lacks it.")
+        for date in dates[[(date.month, date.day) not in found for date in dates]]:
+            notices.append(f"{name}: it lacks {date:%d %B}, so the day before is used twice.")
+    return dates[0], len(dates) * DAY_S
+
+
+def _shared_span(
+    named: dict[str, Series], others: dict[str, Series], notices: list[str]
+) -> tuple[pd.Timestamp, float]:
+    """The span when some series are shorter or longer than a year."""
+    dated = [series for series in others.values() if series.dated]
+    years = [series for series in named.values() if series.is_year]
+    if dated:
+        start = max(series.start for series in dated)
+        span_s = (min(series.end for series in dated) - start).total_seconds()
+    else:
+        start = next((series.start for series in years), next(iter(others.values())).start)
+        span_s = min(series.span_s for series in others.values())
+    spans = "; ".join(
+        f"{name}: {s.start} to {s.end}" if s.dated else f"{name}: {written(s.span_s)}, undated"
+        for name, s in named.items()
+    )
+    if span_s <= 0:
+        raise InputError(
+            f"the series share no dates ({spans}). Use the same dates, or whole years."
+        )
+    if span_s > 366 * DAY_S and years:
+        end = start + pd.Timedelta(seconds=span_s)
+        inside = [s for s in years if s.dated and start - _DAY < s.start and s.end < end + _DAY]
+        if not inside:
+            raise InputError(
+                f"some series cover one year and others more ({spans}). Choose a year for those."
+            )
+        start, end = max(start, inside[0].start), min(end, inside[0].end)
+        span_s = (end - start).total_seconds()
+    for name, series in others.items():
+        if not series.dated:
+            span_s = min(span_s, series.span_s)
+            if len(named) > 1:
+                notices.append(f"{name}: it has no dates, so it starts at {start}.")
+    if any(series.span_s > span_s + series.step_s / 2 for series in others.values()):
+        notices.append(f"Only the {written(span_s)} from {start} are in all series ({spans}).")
+    return start, span_s

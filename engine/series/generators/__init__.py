@@ -1,0 +1,1 @@
+"""Seeded generators of series. Each module registers its own in `GENERATORS`."""

@@ -1,0 +1,120 @@
+"""Household load from appliance events by time of day.
+
+Events are drawn in whole seconds whatever the step, so a coarse series is the mean of a fine one.
+The appliances are those of Saidi et al. (2018), plus a kettle and a hob. Their figures are
+assumptions for a European home without electric heating.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridsize.engine.declare import HOURS_PER_YEAR, Array, key
+from hybridsize.engine.durations import DAY_S, Duration, seconds
+from hybridsize.engine.errors import InputError
+from hybridsize.engine.series.align import MAX_STEPS
+from hybridsize.engine.series.model import Reading, Series, Site
+from hybridsize.engine.series.source import GENERATORS, Generator, Library
+
+
+class Appliance(NamedTuple):
+    uses_per_day: float  # in a home of four
+    times: tuple[tuple[float, float, float], ...]  # of use: hour, spread in hours, weight
+    phases: tuple[tuple[float, float], ...]  # of one use: minutes, kW
+    winter_gain: float = 0.0  # how much more it is used in midwinter than on average
+
+
+_MEALS = ((12.0, 0.7, 1), (19.0, 0.8, 2))
+_BREAKS = ((7.3, 0.8, 3), (13.0, 2.5, 2), (19.5, 2.0, 2))
+_EVENING = ((8.0, 1.0, 1), (14.0, 2.5, 2), (20.0, 1.5, 5))
+_THERMOSTAT = ((3, 0.05), (2, 2.2)) * 6
+
+APPLIANCES = {
+    "lighting": Appliance(16, ((7.0, 0.8, 1), (20.0, 1.7, 4)), ((75, 0.04),), 0.55),
+    "television": Appliance(3, _EVENING, ((100, 0.12),), 0.15),
+    "computer": Appliance(3, ((10.5, 2.0, 1), (18.5, 2.5, 2)), ((110, 0.09),)),
+    "kettle": Appliance(4, _BREAKS, ((2.5, 2.0),), 0.15),
+    "microwave": Appliance(2, _BREAKS, ((3, 1.1),)),
+    "hob": Appliance(1.4, _MEALS, ((6, 1.8), (18, 0.7)), 0.1),
+    "oven": Appliance(0.5, _MEALS, ((11, 2.2), *_THERMOSTAT), 0.25),
+    "washing machine": Appliance(
+        0.7, ((9.5, 1.8, 2), (18.0, 2.0, 1)), ((5, 0.1), (18, 2.0), (55, 0.18), (9, 0.5))
+    ),
+    "dishwasher": Appliance(
+        0.7, ((13.5, 1.0, 1), (21.0, 1.0, 3)), ((10, 0.08), (15, 2.0), (40, 0.08), (13, 2.0))
+    ),
+}
+STANDBY_KW = 0.06
+FRIDGE_KW, FRIDGE_ON_S, FRIDGE_CYCLE_S = 0.11, 1080, 3000
+WEEKEND_DELAY_H = 0.8
+MIDWINTER_DAY = 10
+
+Events = tuple[Array, Array, Array]  # start in s, length in s, kW
+
+
+@GENERATORS.register("household")
+class Household(Generator):
+    """Load of homes without electric heating, from 1 January, on the site's standard time."""
+
+    homes: int = key("Number of homes, each with its own events", "", 1, ge=1, le=100_000)
+    people: int = key("People in each home", "", 4, ge=1, le=20)
+    step: Duration = key("Step of the series", "", "1h")
+    days: int = key("Length of the series", "d", 365, ge=1, le=365)
+    annual_kwh: float | None = key("Scales all homes together to this", "kWh/year", None, gt=0)
+
+    def read(self, name: str, site: Site, library: Library) -> Reading:
+        if name != "load":
+            raise InputError("the household generator makes a load. Name this series load.")
+        step_s, span_s = seconds(self.step), self.days * DAY_S
+        steps = round(span_s / step_s)
+        if abs(steps * step_s - span_s) > 1e-6 or steps > MAX_STEPS:
+            raise InputError(
+                f'step is "{self.step}", but it must divide the {self.days} days, '
+                f"into at most {MAX_STEPS:,} steps."
+            )
+        changes = np.zeros(steps + 2)
+        southern = (site.latitude_deg or 0) < 0
+        for home in range(self.homes):
+            random = np.random.default_rng([self.seed, home])
+            events = zip(*self._events(random, southern), strict=True)
+            start_s, length_s, kw = (np.concatenate(part) for part in events)
+            start_s, length_s = np.round(start_s) % span_s, np.round(length_s)
+            # What runs past the end comes back at the start, as the year wraps around.
+            end_s = start_s + length_s
+            changes[0] += kw[end_s > span_s].sum() + STANDBY_KW
+            _add_change(changes, start_s / step_s, kw)
+            _add_change(changes, np.where(end_s > span_s, end_s - span_s, end_s) / step_s, -kw)
+        load_kw = np.cumsum(changes, out=changes)[:steps]
+        if self.annual_kwh is not None:
+            load_kw *= self.annual_kwh / (load_kw.mean() * HOURS_PER_YEAR)
+        return Reading({name: Series(load_kw, "power", step_s, dated=False)})
+
+    def _events(self, random: np.random.Generator, southern: bool) -> Iterator[Events]:
+        days = np.arange(self.days)
+        winter = np.cos(2 * np.pi * (days - MIDWINTER_DAY) / 365) * (-1 if southern else 1)
+        activity = (self.people / 4) ** 0.6 * random.uniform(0.85, 1.15)
+        habit_h = random.normal(0, 0.4)
+        for appliance in APPLIANCES.values():
+            rate = appliance.uses_per_day * activity * (1 + appliance.winter_gain * winter)
+            day = np.repeat(days, random.poisson(rate))
+            hours, spreads, weights = np.array(appliance.times).T
+            time = random.choice(len(hours), len(day), p=weights / weights.sum())
+            hour = random.normal(hours[time], spreads[time]) + habit_h
+            start_s = day * DAY_S + (hour + WEEKEND_DELAY_H * (day % 7 >= 5)) * 3600
+            stretch, rating = random.uniform(0.6, 1.4, len(day)), random.uniform(0.9, 1.1)
+            for minutes, kw in appliance.phases:
+                length_s = np.round(60 * minutes * stretch)
+                yield start_s, length_s, np.full(len(day), kw * rating)
+                start_s = start_s + length_s
+        cycles = np.arange(int(self.days * DAY_S / FRIDGE_CYCLE_S))
+        start_s = (cycles + random.uniform() + random.uniform(0, 0.3, len(cycles))) * FRIDGE_CYCLE_S
+        length_s = FRIDGE_ON_S * random.uniform(0.8, 1.2, len(cycles))
+        yield start_s, length_s, np.full(len(cycles), FRIDGE_KW)
+
+
+def _add_change(changes: Array, position: Array, kw: Array) -> None:
+    """Switch power on at fractional steps: partly in that step, fully from the next."""
+    index = position.astype(np.int64)
+    np.add.at(changes, index, kw * (1 - (position - index)))
+    np.add.at(changes, index + 1, kw * (position - index))

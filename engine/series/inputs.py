@@ -1,0 +1,148 @@
+"""From a study's `[series]` to what a strategy needs: load, and output per kW, on one timeline."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hybridsize.engine.components.base import Renewable
+from hybridsize.engine.declare import Array
+from hybridsize.engine.durations import seconds
+from hybridsize.engine.errors import InputError, at, collect, refuse
+from hybridsize.engine.series.align import common_timeline
+from hybridsize.engine.series.model import Series, Site, Timeline
+from hybridsize.engine.series.resample import onto
+from hybridsize.engine.series.source import Generator, Library, Source
+
+if TYPE_CHECKING:
+    from hybridsize.engine.study.spec import Spec
+
+LOAD = "load"
+ZERO_SHARE = 1e-9  # power under this share of the peak load counts as zero
+
+
+@dataclass(eq=False)
+class Shelf:
+    """The series of a study, each at its own step, as components pick them."""
+
+    series: dict[str, Series]
+    site: Site
+    notices: list[str]
+    used: set[str] = field(default_factory=set)
+
+    def first(self, *names: str) -> str | None:
+        return next((name for name in names if name in self.series), None)
+
+    def take(self, name: str) -> Series:
+        self.used.add(name)
+        return self.series[name]
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`powers` holds the load in kW, and each PV or wind component's kW per kW, all at the bus."""
+
+    timeline: Timeline
+    powers: dict[str, Array]
+    zero_kw: float
+    notices: tuple[str, ...]
+    shelf: Shelf
+    library: Library
+
+    @property
+    def load_kw(self) -> Array:
+        return self.powers[LOAD]
+
+    @functools.cached_property
+    def means(self) -> dict[str, float]:
+        return {name: float(power.mean()) for name, power in self.powers.items()}
+
+
+def read_shelf(sources: Mapping[str, Source], site: Site, library: Library, place: str) -> Shelf:
+    """Read every source. A series given by name replaces a weather file's of that name."""
+    shelf = Shelf({}, site, [])
+    problems: list[str] = []
+    for name in sorted(sources, key=lambda n: (isinstance(sources[n], Generator), n != "weather")):
+        source = sources[name]
+        with collect(problems), at(f"{place}.{name}"):
+            reading = library.read(name, source, shelf.site)
+            shelf.site = shelf.site.completed_by(reading.site)
+            shelf.notices += [f"{place}.{name}: {notice}" for notice in reading.notices]
+            factor = source.scale / source.converter_efficiency
+            for part, series in reading.series.items():
+                scaled = series if factor == 1 else replace(series, values=series.values * factor)
+                shelf.series[part] = scaled
+    refuse(problems)
+    return shelf
+
+
+def own_powers(spec: "Spec", shelf: Shelf) -> dict[str, Series]:
+    """The load and every renewable's output per kW, at the bus, still at their own steps."""
+    powers = {LOAD: shelf.take(LOAD)} if LOAD in shelf.series else {}
+    problems: list[str] = []
+    if LOAD in powers and (lowest := powers[LOAD].values.min()) < 0:
+        problems.append(
+            f"series.load falls to {lowest:.4g} kW, but a load cannot be negative. "
+            "Give the consumption alone, without any generation."
+        )
+    for name, source in spec.of_kind(Renewable).items():
+        with collect(problems), at(f"components.{name}"):
+            powers[name] = source.at_bus(shelf)
+    refuse(problems)
+    if not powers:
+        raise InputError("series is empty. Give at least a load.")
+    return powers
+
+
+def line_up(
+    powers: dict[str, Series], step_s: float | None, shelf: Shelf, library: Library
+) -> Inputs:
+    timeline = common_timeline(powers, step_s, shelf.site.utc_offset_h, shelf.notices)
+    aligned = {LOAD: np.zeros(timeline.steps)}
+    for name, series in powers.items():
+        with at(name):
+            aligned[name] = np.require(onto(series, timeline), float, ["C", "W"])
+    zero_kw = ZERO_SHARE * float(aligned[LOAD].max())
+    return Inputs(timeline, aligned, zero_kw, tuple(dict.fromkeys(shelf.notices)), shelf, library)
+
+
+def prepare_inputs(spec: "Spec", library: Library) -> Inputs:
+    shelf = read_shelf(spec.series, spec.site, library, "series")
+    powers = own_powers(spec, shelf)
+    for name in spec.series:
+        if name not in shelf.used and name != "weather":
+            shelf.notices.append(f"series.{name} is not used by any component.")
+    step_s = seconds(spec.dispatch.step) if spec.dispatch.step else None
+    return line_up(powers, step_s, shelf, library)
+
+
+def other_powers(
+    spec: "Spec", inputs: Inputs, sources: Mapping[str, Source], place: str
+) -> tuple[dict[str, Series], Shelf]:
+    """Powers from other data, such as a history: those of `own_powers` that `sources` affect.
+
+    A source takes `scale` and `converter_efficiency` from its namesake unless it states them.
+    """
+    sources = {name: _like(source, spec.series.get(name)) for name, source in sources.items()}
+    other = read_shelf(sources, inputs.shelf.site, inputs.library, place)
+    powers = {LOAD: other.take(LOAD)} if LOAD in other.series else {}
+    for name, source in spec.of_kind(Renewable).items():
+        mixed = Shelf({**inputs.shelf.series, **other.series}, inputs.shelf.site, other.notices)
+        with at(f"{place}: components.{name}"):
+            output = source.at_bus(mixed)
+        if mixed.used & set(other.series):
+            other.used |= mixed.used
+            powers[name] = output
+    refuse(
+        f"{place}.{name} is not used by any component. Name it as in [series]."
+        for name in sources
+        if name not in other.used and name != "weather"
+    )
+    return powers, other
+
+
+def _like(source: Source, namesake: Source | None) -> Source:
+    unstated = set(Source.model_fields) - source.model_fields_set
+    return source.model_copy(update=namesake.model_dump(include=unstated)) if namesake else source

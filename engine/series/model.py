@@ -1,0 +1,97 @@
+"""A series as it was read, and the timeline that a study puts its series on."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hybridsize.engine.declare import HOURS_PER_YEAR, Array, Section, key
+from hybridsize.engine.durations import DAY_S
+
+TYPICAL_START = pd.Timestamp("2001-01-01")
+
+
+class Site(Section):
+    """Where the plant stands. A weather file supplies whatever is omitted."""
+
+    latitude_deg: float | None = key("Latitude, north positive", "°", None, ge=-90, le=90)
+    longitude_deg: float | None = key("Longitude, east positive", "°", None, ge=-180, le=180)
+    altitude_m: float | None = key("Height above the sea", "m", None, ge=-500, le=9000)
+    utc_offset_h: float | None = key(
+        "Standard time of the place, ahead of UTC; the clock of series that state none",
+        "h",
+        None,
+        ge=-12,
+        le=14,
+    )
+
+    def completed_by(self, other: "Site") -> "Site":
+        return other.model_copy(update=self.model_dump(exclude_none=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Finite values at a regular step, each the mean over the interval that starts at its stamp."""
+
+    values: Array
+    quantity: str  # a key of `units.UNITS`; the values are in its first unit
+    step_s: float
+    start: pd.Timestamp = TYPICAL_START  # naive, on a clock that never changes
+    utc_offset_h: float | None = None  # of that clock, where known
+    dated: bool = True  # False for typical years and unstamped data, whose year means nothing
+
+    @property
+    def span_s(self) -> float:
+        return len(self.values) * self.step_s
+
+    @property
+    def end(self) -> pd.Timestamp:
+        return self.start + pd.Timedelta(seconds=self.span_s)
+
+    @property
+    def is_year(self) -> bool:
+        return any(abs(self.span_s - days * DAY_S) < self.step_s / 2 for days in (365, 366))
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What one entry of `[series]` gives: a single series, or a weather file's several."""
+
+    series: dict[str, Series]
+    site: Site = field(default_factory=Site)
+    notices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Timeline:
+    start: pd.Timestamp
+    step_s: float
+    steps: int
+    utc_offset_h: float | None = None
+
+    @classmethod
+    def of(cls, series: Series) -> "Timeline":
+        return cls(series.start, series.step_s, len(series.values), series.utc_offset_h)
+
+    @property
+    def step_h(self) -> float:
+        return self.step_s / 3600
+
+    @property
+    def span_h(self) -> float:
+        return self.steps * self.step_s / 3600
+
+    @property
+    def per_year(self) -> float:
+        """The factor that turns a total over the span into one over 8760 h."""
+        return HOURS_PER_YEAR / self.span_h
+
+    @property
+    def under_a_year(self) -> bool:
+        return self.span_h + self.step_h <= HOURS_PER_YEAR
+
+    def stamps(self, window: range) -> NDArray[Any]:
+        elapsed_ns = np.arange(window.start, window.stop) * round(self.step_s * 1e9)
+        return self.start.to_datetime64() + elapsed_ns.astype("timedelta64[ns]")

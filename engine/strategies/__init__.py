@@ -1,0 +1,1 @@
+"""Energy-management strategies. Each module registers its own in `STRATEGIES`."""

@@ -1,0 +1,1 @@
+"""Study files: reading, checking, and the `Study` that results."""

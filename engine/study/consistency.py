@@ -1,0 +1,120 @@
+"""Checks that span several keys or tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hybridsize.engine.components.presets import presets
+from hybridsize.engine.declare import Section, meaning, sections
+from hybridsize.engine.economics import ECONOMICS
+from hybridsize.engine.errors import suggest
+from hybridsize.engine.strategies.base import STRATEGIES, Strategy
+from hybridsize.engine.study.file import Tree
+from hybridsize.engine.study.spec import Spec
+from hybridsize.engine.study.variables import Variable
+
+_EXHAUSTIVE_VARIABLES = 12
+
+
+def siblings(types: Sequence[Any]) -> list[type[Strategy]]:
+    """The strategies that could run components of these types. Their settings stay legal."""
+    plant = dict(enumerate(types))
+    return [s for s in STRATEGIES.values() if not any(_slot_problems(s, "", plant))]
+
+
+def _slot_problems(strategy: type[Strategy], title: str, types: Mapping[Any, Any]) -> Iterator[str]:
+    accepted = [kind for slot in strategy.slots for kind in slot.types]
+    for name, kind in types.items():
+        if kind not in accepted:
+            yield (
+                f"components.{name} is a {kind}, which {title} cannot use. It takes "
+                f"{', '.join(accepted)}. Remove the component or change dispatch.strategy."
+            )
+    for slot in strategy.slots:
+        names, kinds = [str(n) for n in types if types[n] in slot.types], " or ".join(slot.types)
+        if len(names) < slot.least:
+            yield f"components has {len(names)} of type {kinds}, but {title} needs {slot.least}."
+        if slot.most is not None and len(names) > slot.most:
+            yield (
+                f"components {', '.join(names)} are all of type {kinds}, but {title} takes at "
+                f"most {slot.most}. Remove some or change dispatch.strategy."
+            )
+
+
+def corners(variables: Sequence[Variable]) -> dict[str, Any]:
+    """Combinations of the ranges' ends: all of them, or for many variables a fixed sample."""
+    count = len(variables)
+    if count <= _EXHAUSTIVE_VARIABLES:
+        high = (np.arange(2**count) >> np.arange(count)[:, None]) & 1
+    else:
+        high = np.random.default_rng(0).integers(2, size=(count, 2**_EXHAUSTIVE_VARIABLES))
+    return {v.key: np.where(high[i], v.high, v.low) for i, v in enumerate(variables)}
+
+
+def table_problems(tables: Mapping[str, Any]) -> Iterator[str]:
+    for path, section in sections(dict(tables)):
+        yield from (path + problem for problem in section.problems())
+
+
+def value_problems(plant: Spec) -> Iterator[str]:
+    """Conflicts between values, which may be arrays of designs."""
+    yield from table_problems(dict(plant))
+    yield from plant.dispatch.spec_problems(plant)
+    yield from plant.economics.spec_problems(plant)
+
+
+def problems(spec: Spec, variables: Sequence[Variable], written: Tree) -> Iterator[str]:
+    types = {name: component.type for name, component in spec.components.items()}
+    misfits = list(_slot_problems(type(spec.dispatch), spec.dispatch.strategy, types))
+    if misfits:
+        yield from (*misfits, *table_problems(dict(spec)))
+        return
+    yield from value_problems(spec.bound(corners(variables)))
+    for dotted, reason in _ignored(spec):
+        if _is_written(written, dotted):
+            yield f"{dotted} would be ignored, as {reason}. Remove it."
+    known = spec.quantities()
+    for name in spec.objective.limits:
+        if name not in known:
+            yield f"objective.limits.{name} names no result. {suggest(name, known)[:200]}"
+
+
+def _is_written(tree: Any, dotted: str) -> bool:
+    for part in dotted.split("."):
+        if not isinstance(tree, dict) or part not in tree:
+            return False
+        tree = tree[part]
+    return True
+
+
+def _ignored(spec: Spec) -> Iterator[tuple[str, str]]:
+    family = siblings([component.type for component in spec.components.values()])
+    features = {spec.economics.model}.union(*(strategy.features for strategy in family))
+    unread = f"{spec.dispatch.strategy} does not read it"
+    if "forecast" not in features:
+        yield "forecast", unread
+    yield from ((dotted, unread) for dotted in spec.dispatch.ignores(spec))
+    for path, section in sections(spec):
+        yield from ((path + name, reason) for name, reason in section.ignored())
+        for name, needs in _needs(section):
+            if needs not in features:
+                yield path + name, f"it is for {needs} economics" if needs in ECONOMICS else unread
+
+
+def _needs(section: Section) -> Iterator[tuple[str, str]]:
+    for name, declared in type(section).model_fields.items():
+        if (needs := meaning(declared).needs) is not None:
+            yield name, needs
+
+
+def notices(spec: Spec, written: Tree) -> Iterator[str]:
+    for name, component in spec.components.items():
+        preset = presets().get(component.preset or "")
+        given = written["components"][name]
+        prices = [k for k in preset.keys if "price" in k and k not in given] if preset else []
+        if preset and prices and preset.currency != spec.economics.currency:
+            yield (
+                f"components.{name}: the preset's prices are in {preset.currency}, and are taken "
+                f"as {spec.economics.currency} without conversion."
+            )

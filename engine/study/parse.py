@@ -1,0 +1,173 @@
+"""From a tree of settings to a `Spec` and its design variables, with all problems at once."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, get_args, get_origin
+
+from hybridsize.engine.components.base import COMPONENTS, Component
+from hybridsize.engine.components.presets import presets
+from hybridsize.engine.declare import Section, is_section, kinds_of
+from hybridsize.engine.economics import ECONOMICS
+from hybridsize.engine.errors import InputError, collect, refuse, shown, suggest
+from hybridsize.engine.forecasts.base import FORECASTS
+from hybridsize.engine.series.files import FileSource
+from hybridsize.engine.series.objects import ObjectSource
+from hybridsize.engine.series.source import GENERATORS, Source
+from hybridsize.engine.strategies.base import STRATEGIES, Strategy
+from hybridsize.engine.study import consistency
+from hybridsize.engine.study.file import Tree, overridden
+from hybridsize.engine.study.spec import Spec
+from hybridsize.engine.study.validate import as_table, selected, validated
+from hybridsize.engine.study.variables import Variable, find_variables
+
+_NAME = re.compile(r"[^\W\d_][\w-]{0,63}")
+_RESERVED = ("load", "unserved", "spilled", "served")
+
+
+@dataclass
+class Parsed:
+    spec: Spec
+    variables: list[Variable]
+    resolved: Tree  # with presets filled in
+    notices: list[str]
+
+
+@dataclass
+class _Parser:
+    problems: list[str] = field(default_factory=list)
+    variables: list[Variable] = field(default_factory=list)
+    filled: Tree = field(default_factory=dict)
+
+    def ranged(self, models: Sequence[type[Section]], table: Tree, place: str) -> Any:
+        """Validate a table that may hold ranges, at both ends of them.
+
+        Keys that only the later models have are checked by those, and then left out.
+        """
+        variables = find_variables(models, table, place)
+        self.variables += variables
+        own, *others = models
+        foreign = {name for m in others for name in m.model_fields} - set(own.model_fields)
+        problems: list[str] = []
+        for end in ("high", "low"):
+            ends = {v.key.removeprefix(f"{place}."): v.setting(getattr(v, end)) for v in variables}
+            plain = overridden(table, ends)
+            with collect(problems):
+                section = validated(own, {k: plain[k] for k in plain if k not in foreign}, place)
+            for name in foreign & set(plain):
+                problems += _foreign_problems(others, name, plain[name], place)
+        refuse(problems)
+        return section
+
+    def component(self, name: str, table: Any) -> Component:
+        place = f"components.{name}"
+        if name in _RESERVED:
+            raise InputError(f"{place}: results use the name {name} already. Choose another.")
+        if (preset := as_table(table, place).get("preset")) is not None:
+            if not isinstance(preset, str) or preset not in presets():
+                hint = suggest(preset, presets())
+                raise InputError(f"{place}.preset is {shown(preset)}, which is unknown. {hint}")
+            table = _merged(presets()[preset].keys, table)
+        self.filled[name] = table
+        return self.ranged([selected(COMPONENTS, table, place)], table, place)
+
+    def dispatch(self, table: Any) -> Strategy:
+        own = selected(STRATEGIES, table, "dispatch")
+        others = consistency.siblings([part.get("type") for part in self.filled.values()])
+        return self.ranged([own, *others], table, "dispatch")
+
+    def each(self, table: Any, place: str, parse: Callable[[str, Any], Any]) -> dict[str, Any]:
+        parsed, problems = {}, list[str]()
+        for name, entry in as_table(table, place).items():
+            with collect(problems):
+                if not _NAME.fullmatch(name):
+                    raise InputError(
+                        f"{place} holds the name {shown(name)}. Start a name with a letter, and "
+                        "use only letters, digits, _ and -, up to 64."
+                    )
+                parsed[name] = parse(name, entry)
+        refuse(problems)
+        return parsed
+
+    def source(self, name: str, table: Any, place: str) -> Source:
+        if isinstance(table, str):
+            raise InputError(f"{place} is text. Write it as {{ file = {shown(table)} }}.")
+        model: type[Source] = ObjectSource if "data" in as_table(table, place) else FileSource
+        if GENERATORS.selector in table:
+            model = selected(GENERATORS, table, place)
+        if "converter_efficiency" in table and name != "load":
+            raise InputError(
+                f"{place}.converter_efficiency is for the load. Move it to a component."
+            )
+        if "scale" in table and name == "weather":
+            raise InputError(f"{place}.scale would scale all its columns alike. Remove it.")
+        return self.table(model, table, place)
+
+    def table(self, model: type[Section], table: Any, place: str) -> Any:
+        """Validate a table whose keys may hold series."""
+        table = dict(as_table(table, place))
+        for name in set(table) & set(model.model_fields):
+            table[name] = self.series_in(model, name, table[name], f"{place}.{name}")
+        return validated(model, table, place)
+
+    def series_in(self, model: type[Section], name: str, value: Any, place: str) -> Any:
+        for kind in kinds_of(model.model_fields[name].annotation):
+            if kind is Source:
+                return self.source(name, value, place)
+            if get_origin(kind) is dict and get_args(kind)[1] is Source:
+                return self.each(value, place, lambda n, t: self.source(n, t, f"{place}.{n}"))
+        return value
+
+    def top(self, name: str, value: Any) -> Any:
+        if name == "components":
+            return self.each(value, name, self.component)
+        if name == "dispatch":
+            return self.dispatch(value)
+        if name == "economics":
+            return validated(selected(ECONOMICS, value, name), value, name)
+        if name == "forecast":
+            return self.table(selected(FORECASTS, value, name), value, name)
+        kind = kinds_of(Spec.model_fields[name].annotation)[0]
+        if is_section(kind):
+            return self.table(kind, value, name)
+        return self.series_in(Spec, name, value, name)
+
+
+def _merged(defaults: Tree, given: Tree) -> Tree:
+    """Tables such as `wear` merge key by key. The user's keys keep their order."""
+    merged = {**given, **{name: defaults[name] for name in defaults if name not in given}}
+    for name in set(defaults) & set(given):
+        if isinstance(defaults[name], dict) and isinstance(given[name], dict):
+            merged[name] = _merged(defaults[name], given[name])
+    return merged
+
+
+def _foreign_problems(
+    models: Sequence[type[Section]], name: str, value: Any, place: str
+) -> Iterator[str]:
+    problems: list[str] = []
+    with collect(problems):
+        validated(next(m for m in models if name in m.model_fields), {name: value}, place)
+    return (problem for problem in problems if problem.startswith(f"{place}.{name}"))
+
+
+def parse(tree: Tree) -> Parsed:
+    """`tree` is one scenario: it holds no `[sweep]`."""
+    parser, tables = _Parser(), {}
+    for name, declared in Spec.model_fields.items():
+        with collect(parser.problems):
+            if name in tree:
+                tables[name] = parser.top(name, tree[name])
+            elif declared.is_required():
+                raise InputError(f"[{name}] is missing. Add it: {declared.description}.")
+    known = [*Spec.model_fields, "sweep"]
+    parser.problems += [f"{n} is unknown. {suggest(n, known)}" for n in tree if n not in known]
+    if parser.problems:
+        raise InputError(*parser.problems, *consistency.table_problems(tables))
+
+    if "forecast" in tables["dispatch"].features:
+        tables.setdefault("forecast", FORECASTS["perfect"](model="perfect"))
+    spec = validated(Spec, tables, "")
+    refuse(consistency.problems(spec, parser.variables, tree))
+    resolved = {**tree, "components": parser.filled}
+    return Parsed(spec, parser.variables, resolved, list(consistency.notices(spec, tree)))

@@ -1,0 +1,90 @@
+"""A study's validated settings."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Self, TypeVar
+
+from hybridsize.engine.components.base import Component
+from hybridsize.engine.declare import Meaning, Section, key, meaning
+from hybridsize.engine.economics import Economics
+from hybridsize.engine.forecasts.base import Forecast
+from hybridsize.engine.objective import Limit, Objective
+from hybridsize.engine.results import RESULTS, TRACES, Quantity
+from hybridsize.engine.series.inputs import LOAD
+from hybridsize.engine.series.model import Site
+from hybridsize.engine.series.source import Source
+from hybridsize.engine.strategies.base import Strategy
+from hybridsize.engine.study.search import Search
+
+Kind = TypeVar("Kind", bound=Component)
+
+
+class Spec(Section):
+    """The tables of a study file. Each design variable stands at its first value until bound."""
+
+    name: str = key("Title of the study", "", "")
+    description: str = key("What it is for", "", "")
+    site: Site = key("The place", "", Site())
+    series: dict[str, Source] = key("Load, weather and given outputs, by name")
+    components: dict[str, Component] = key("The plant, under names of your choice")
+    dispatch: Strategy = key("The energy-management strategy")
+    forecast: Forecast | None = key(
+        "For strategies that look ahead; by default `perfect`", "", None
+    )
+    economics: Economics = key("How costs add up")
+    objective: Objective = key("What makes a design the best", "", Objective())
+    search: Search = key("How designs are tried", "", Search())
+
+    def of_kind(self, kind: type[Kind]) -> dict[str, Kind]:
+        return {name: c for name, c in self.components.items() if isinstance(c, kind)}
+
+    def of_type(self, *types: str) -> dict[str, Any]:
+        return {name: c for name, c in self.components.items() if c.type in types}
+
+    def bound(self, values: Mapping[str, Any]) -> Self:
+        """A copy with dotted keys replaced, unchecked. Keys that nothing here reads are skipped."""
+        spec = self
+        for dotted, value in values.items():
+            if spec.meaning_of(dotted) is not None:
+                spec = spec.having(dotted.split("."), value)
+        return spec
+
+    def meaning_of(self, dotted: str) -> Meaning | None:
+        """None for a key that this study's models do not have, such as a sibling strategy's."""
+        node: Any = self
+        found = Meaning()
+        for part in dotted.split("."):
+            if isinstance(node, Section) and part in type(node).model_fields:
+                node, found = getattr(node, part), meaning(type(node).model_fields[part])
+            elif isinstance(node, dict) and part in node:
+                node = node[part]
+            else:
+                return None
+        return found
+
+    def is_price(self, dotted: str) -> bool:
+        """Whether a key can change without a new simulation."""
+        found = self.meaning_of(dotted)
+        if found is None or found.role != "price":
+            return False
+        return dotted.startswith("objective.") or not self.dispatch.uses_prices
+
+    @property
+    def limits(self) -> dict[str, Limit]:
+        """Everything that a feasible design meets, by result name."""
+        lpsp = Limit(max=self.objective.max_lpsp)
+        return {"lpsp": lpsp, **self.dispatch.limits, **self.objective.limits}
+
+    def _declared(self) -> Iterator[tuple[str, Quantity]]:
+        shared = {**RESULTS, **TRACES, **self.dispatch.results}
+        currency = self.economics.currency
+        per = "kWh" if self.objective.minimise == "lcoe" else "year"
+        for name, component in [(LOAD, None), *self.components.items()]:
+            words = {"name": name, "currency": currency, "objective": f"{currency}/{per}"}
+            words["fuel"] = component.fuel_unit if component else ""
+            for pattern, quantity in {**shared, **(component.results if component else {})}.items():
+                if component is None or "{name}" in pattern:
+                    yield pattern.format(**words), Quantity(*(q.format(**words) for q in quantity))
+
+    def quantities(self) -> dict[str, Quantity]:
+        """Unit and meaning of every name that a result or a trace of this study could hold."""
+        return dict(reversed(list(self._declared())))

@@ -1,0 +1,158 @@
+"""A study: checked settings, design variables, scenarios, and series that are prepared once."""
+
+import itertools
+import json
+import os
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hybridsize.engine.components.base import Renewable
+from hybridsize.engine.declare import meaning
+from hybridsize.engine.errors import at, refuse
+from hybridsize.engine.series.inputs import prepare_inputs
+from hybridsize.engine.series.objects import set_aside
+from hybridsize.engine.series.source import Library
+from hybridsize.engine.strategies.base import Prepared
+from hybridsize.engine.study.file import Tree, flat_sweep, overridden, read_study_file
+from hybridsize.engine.study.parse import parse
+from hybridsize.engine.study.variables import find_axes, short_names
+
+_KEPT_STEPS = 4_000_000  # a study keeps prepared series of about this many steps, and the last one
+
+
+class _Recent:
+    """Prepared series, shared by a study's variants and threads. It pickles as empty."""
+
+    def __init__(self) -> None:
+        self._kept: OrderedDict[str, tuple[Any, int]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, label: str, make: Callable[[], Any], steps: Callable[[Any], int]) -> Any:
+        with self._lock:
+            if label not in self._kept:
+                made = make()
+                self._kept[label] = made, max(steps(made), 10_000)
+            self._kept.move_to_end(label)
+            while len(self._kept) > 1 and sum(n for _, n in self._kept.values()) > _KEPT_STEPS:
+                self._kept.popitem(last=False)
+            return self._kept[label][0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Recent, ()
+
+
+class Study:
+    """A checked study, from `load_study`. It never changes; `replace` gives a variant."""
+
+    def __init__(
+        self, tree: Tree, source: str, library: Library, recent: tuple[_Recent, ...] | None = None
+    ) -> None:
+        self.source = source  # how messages name it
+        self.library = library
+        self.written = tree
+        self._recent = recent or (_Recent(), _Recent())
+        with at(source):
+            sweep = flat_sweep(tree.get("sweep", {}))
+            axes = find_axes(sweep)
+            self._unswept = {name: tree[name] for name in tree if name != "sweep"}
+            parsed = parse(overridden(self._unswept, {a.key: a.settings[0] for a in axes}))
+            names = short_names([item.key for item in (*parsed.variables, *axes)])  # type: ignore[attr-defined]
+        self.spec = parsed.spec  # of the first scenario
+        self.variables = tuple(replace(v, name=names.pop(0)) for v in parsed.variables)
+        self.axes = tuple(replace(axis, name=names.pop(0)) for axis in axes)
+        self.resolved = {**parsed.resolved, **({"sweep": sweep} if sweep else {})}
+        self._notices = parsed.notices
+
+    def __repr__(self) -> str:
+        variables = ", ".join(variable.name for variable in self.variables) or "none"
+        return f"<Study {self.source}: {self.spec.dispatch.strategy}; variables: {variables}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Study, (self.written, self.source, self.library)
+
+    def replace(self, overrides: Mapping[str, Any]) -> "Study":
+        """A variant with dotted keys set, or for None removed. It shares this study's data."""
+        with at(self.source):
+            tree = overridden(self.written, set_aside(dict(overrides), self.library.objects))
+        return Study(tree, self.source, self.library, self._recent)
+
+    def scenario(self, index: tuple[int, ...]) -> "Study":
+        """The study at one position along each of `axes`."""
+        if not self.axes:
+            return self
+        settings = {axis.key: axis.settings[i] for axis, i in zip(self.axes, index, strict=True)}
+        scenario = Study(
+            overridden(self._unswept, settings), self.source, self.library, self._recent
+        )
+        if [replace(v, name="") for v in scenario.variables] != [
+            replace(v, name="") for v in self.variables
+        ]:
+            refuse([f"{self.source}: the sweep changes the ranges. Keep them alike."])
+        scenario.variables = self.variables
+        return scenario
+
+    def scenario_indices(self) -> Iterator[tuple[int, ...]]:
+        return itertools.product(*(range(len(axis.settings)) for axis in self.axes))
+
+    def prepared(self, setup: Mapping[str, Any] | None = None) -> Prepared:
+        """Series and forecasts, made once. `setup` holds values of `setup` design variables."""
+        spec = self.spec.bound(setup or {})
+        recent_inputs, recent_prepared = self._recent
+        renewables = {name: _setup(part) for name, part in spec.of_kind(Renewable).items()}
+        series = _label([_setup(spec.site), _setup(spec.series), renewables, spec.dispatch.step])
+
+        def prepare() -> Prepared:
+            inputs = recent_inputs.get(
+                series, lambda: prepare_inputs(spec, self.library), lambda i: i.timeline.steps
+            )
+            return spec.dispatch.prepare(spec, inputs)
+
+        with at(self.source):
+            return recent_prepared.get(
+                _label(_setup(spec)), prepare, lambda made: made.inputs.timeline.steps
+            )
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What a user should know of the study and its series. This prepares them."""
+        prepared = self.prepared()
+        return (*self._notices, *prepared.inputs.notices, *prepared.notices)
+
+
+def _setup(node: Any) -> Any:
+    """The keys at and below a node that preparation may read."""
+    if isinstance(node, dict):
+        return {name: _setup(child) for name, child in node.items()}
+    if not hasattr(type(node), "model_fields"):
+        return node
+    fields = type(node).model_fields
+    return {name: _setup(child) for name, child in node if meaning(fields[name]).role == "setup"}
+
+
+def _label(settings: Any) -> str:
+    return json.dumps(settings, default=str)
+
+
+def load_study(
+    study: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Study:
+    """Read and check a study file, or the same tables as a dict.
+
+    `overrides` sets dotted keys; None removes one. A series may be a pandas or xarray object.
+    Raises `InputError` with every problem found. Data files are read on first use.
+    """
+    if isinstance(study, Mapping):
+        source, library, tree = "study", Library(Path.cwd()), dict(study)
+    else:
+        path = Path(study)
+        source, library = path.name, Library(path.absolute().parent)
+        with at(str(path)):
+            tree = read_study_file(path)
+    with at(source):
+        tree = set_aside(tree, library.objects)
+        tree = overridden(tree, set_aside(dict(overrides or {}), library.objects))
+    return Study(tree, source, library)

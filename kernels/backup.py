@@ -1,0 +1,146 @@
+"""Generators and fuel cells, as the bus sees them: net of converter and reformer's heater."""
+
+from typing import Any, NamedTuple
+
+from hybridsize.kernels.jit import by_model, step
+from hybridsize.kernels.lanes import Lanes, Mask, clip, maximum, minimum, spread, sqrt, where
+from hybridsize.kernels.packs import Array
+
+
+class Backup(NamedTuple):
+    """A source whose fuel follows from its energy and running time."""
+
+    min_kw: Lanes
+    max_kw: Lanes
+
+
+class Stack(NamedTuple):
+    """A fuel cell that has ramp limits, wear or an efficiency curve."""
+
+    min_kw: Lanes
+    max_kw: Lanes
+    rise_kw: Lanes  # per step
+    fall_kw: Lanes
+    size_kw: Lanes
+    converter_efficiency: Lanes
+    heater_share: Lanes  # of the hydrogen's heating value
+    efficiency_scale: Lanes
+    efficiency_lines: Array  # rows of (from load, intercept, slope), times `efficiency_scale`
+
+
+FROM_LOAD, INTERCEPT, SLOPE = range(3)
+
+
+class BackupUse(NamedTuple):
+    """The last three are summed only for a `Stack`; load is the share of its size."""
+
+    power_kw: Lanes
+    output: Lanes
+    running_steps: Lanes
+    starts: Lanes
+    peak_kw: Lanes
+    load: Lanes
+    load_squared: Lanes
+    hydrogen: Lanes  # heating value, in shares of the size
+
+
+@by_model
+def backup_kw(unit: Any, on: Mask, wanted_kw: Lanes, previous_kw: Lanes) -> Lanes:
+    """The output nearest to the one wanted, or to zero where `on` is false."""
+
+
+@by_model
+def use_backup(unit: Any, so_far: BackupUse, power_kw: Lanes) -> Any:
+    """Count one step at a power from `backup_kw`."""
+
+
+@by_model
+def stops_at_once(unit: Any) -> Any:
+    """Whether a unit that is not wanted always gives nothing."""
+
+
+@step
+def unused_backup() -> BackupUse:
+    zero = spread(0.0)
+    return BackupUse(zero, zero, zero, zero, zero, zero, zero, zero)
+
+
+@step
+def stopped(so_far: BackupUse) -> BackupUse:
+    """`use_backup` for a step in which no lane runs."""
+    return BackupUse(spread(0.0), *so_far[1:])
+
+
+backup_kw.register(None)(lambda unit, on, wanted_kw, previous_kw: spread(0.0))
+use_backup.register(None)(lambda unit, so_far, power_kw: so_far)
+stops_at_once.register(None)(lambda unit: True)
+stops_at_once.register(Backup)(lambda unit: True)
+stops_at_once.register(Stack)(lambda unit: False)
+
+
+@backup_kw.register(Backup)
+def _plain_kw(unit: Backup, on: Mask, wanted_kw: Lanes, previous_kw: Lanes) -> Lanes:
+    return where(on, clip(wanted_kw, unit.min_kw, unit.max_kw), 0.0)
+
+
+@backup_kw.register(Stack)
+def _ramped_kw(unit: Stack, on: Mask, wanted_kw: Lanes, previous_kw: Lanes) -> Lanes:
+    # Nothing lies between off and the minimum, so that jump is free of the ramp limits.
+    lowest = maximum(previous_kw - unit.fall_kw, unit.min_kw)
+    highest = minimum(maximum(previous_kw + unit.rise_kw, unit.min_kw), unit.max_kw)
+    return where(on, clip(wanted_kw, lowest, highest), where(lowest > unit.min_kw, lowest, 0.0))
+
+
+@step
+def _use(so_far: BackupUse, power_kw: Lanes, load: Lanes, squared: Lanes, hydrogen: Lanes) -> Any:
+    running = power_kw > 0.0
+    return BackupUse(
+        power_kw,
+        so_far.output + power_kw,
+        where(running, so_far.running_steps + 1.0, so_far.running_steps),
+        where(running & (so_far.power_kw <= 0.0), so_far.starts + 1.0, so_far.starts),
+        maximum(so_far.peak_kw, power_kw),
+        load,
+        squared,
+        hydrogen,
+    )
+
+
+@use_backup.register(Backup)
+def _use_plain(unit: Backup, so_far: BackupUse, power_kw: Lanes) -> BackupUse:
+    return _use(so_far, power_kw, so_far.load, so_far.load_squared, so_far.hydrogen)
+
+
+@use_backup.register(Stack)
+def _use_stack(unit: Stack, so_far: BackupUse, power_kw: Lanes) -> BackupUse:
+    load, efficiency = operating_point(unit, power_kw)
+    hydrogen = where(power_kw > 0.0, load / efficiency, 0.0)
+    squared = so_far.load_squared + load * load
+    return _use(so_far, power_kw, so_far.load + load, squared, so_far.hydrogen + hydrogen)
+
+
+@step
+def operating_point(unit: Stack, power_kw: Lanes) -> Any:
+    """The stack's load and efficiency when the bus gets `power_kw`.
+
+    The bus gets load · (converter − heater / efficiency) of the size. On each line of the
+    efficiency curve that is a quadratic in the load.
+    """
+    lines, converter, heater = unit.efficiency_lines, unit.converter_efficiency, unit.heater_share
+    share = power_kw * (1.0 / unit.size_kw)
+    intercept = unit.efficiency_scale * lines[0, INTERCEPT]
+    slope = unit.efficiency_scale * lines[0, SLOPE]
+    for line in range(1, lines.shape[0]):
+        knot = lines[line, FROM_LOAD]
+        next_intercept = unit.efficiency_scale * lines[line, INTERCEPT]
+        next_slope = unit.efficiency_scale * lines[line, SLOPE]
+        efficiency = next_intercept + next_slope * knot
+        beyond = share * efficiency > knot * (converter * efficiency - heater)
+        intercept = where(beyond, next_intercept, intercept)
+        slope = where(beyond, next_slope, slope)
+    linear = converter * intercept - share * slope - heater
+    root = sqrt(maximum(linear * linear + 4.0 * converter * slope * share * intercept, 0.0))
+    numerator = where(linear > 0.0, 2.0 * share * intercept, root - linear)
+    load = numerator / where(linear > 0.0, linear + root, 2.0 * converter * slope)
+    load = where(power_kw > 0.0, load, 0.0)
+    return load, intercept + slope * load

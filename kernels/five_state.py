@@ -1,0 +1,203 @@
+"""The five-state machine of Feroldi, Rullo and Zumoffen (2015), with or without forecasts."""
+
+import math
+from typing import Any, NamedTuple
+
+from hybridsize.kernels.backup import backup_kw, stopped, stops_at_once, unused_backup, use_backup
+from hybridsize.kernels.bus import (
+    Powers,
+    count_served,
+    count_supply,
+    no_supply,
+    output_kw,
+    unserved_kw,
+)
+from hybridsize.kernels.jit import by_model, kernel, step
+from hybridsize.kernels.lanes import (
+    LANES,
+    Lanes,
+    Mask,
+    any_of,
+    clip,
+    maximum,
+    minimum,
+    spread,
+    where,
+)
+from hybridsize.kernels.packs import Array, is_traced, put, record, take
+from hybridsize.kernels.storage import (
+    power_limits,
+    state_of_charge,
+    stored_after,
+    unused_store,
+    use_store,
+)
+
+TRACE = ("battery_kw", "battery_soc", "first_kw", "unserved_kw", "spilled_kw", "state")
+
+WIND, WIND_AND_PV, DISCHARGING, BATTERY_ONLY, FUEL_CELL = 1.0, 2.0, 3.0, 4.0, 5.0
+SOC_TOLERANCE = 1e-9
+
+
+class Plant(NamedTuple):
+    wind_kw: tuple[Lanes, ...]
+    pv_kw: tuple[Lanes, ...]
+    battery: Any
+    initial_kwh: Lanes
+    fuel_cell: Any
+    hysteresis_kwh: Lanes
+
+
+class Outlook(NamedTuple):
+    """What the controller expects at each step."""
+
+    energy: Powers  # over the horizon, in kW·steps
+    ahead: Powers  # indexed [step, steps ahead − 1]
+    start_on_any_step: bool
+
+
+class Balance(NamedTuple):
+    """The load, the wind, and wind and PV together: in kW, or over a horizon in kW·steps."""
+
+    load: Lanes
+    wind: Lanes
+    renewable: Lanes
+
+
+@step
+def _balance(plant: Plant, powers: Powers, index: Any) -> Balance:
+    wind = output_kw(plant.wind_kw, powers.wind, index)
+    renewable = wind + output_kw(plant.pv_kw, powers.pv, index)
+    return Balance(spread(powers.load[index]), wind, renewable)
+
+
+@step
+def _net_kw(state: Lanes, now: Balance) -> Lanes:
+    """The load less the sources that the state connects."""
+    connected = where(state == WIND, now.load - now.wind, now.load - now.renewable)
+    return where(state == BATTERY_ONLY, now.load, connected)
+
+
+@step
+def _fuel_cell_kw(
+    plant: Plant, state: Lanes, net_kw: Lanes, previous_kw: Lanes, zero_kw: float
+) -> Lanes:
+    return backup_kw(plant.fuel_cell, state == FUEL_CELL, unserved_kw(net_kw, zero_kw), previous_kw)
+
+
+@step
+def _is_short(plant: Plant, energy: Balance, stored_kwh: Lanes, step_h: float) -> Mask:
+    battery = plant.battery
+    deliverable = (stored_kwh - battery.floor_kwh) * (battery.discharge_efficiency / step_h)
+    return energy.load > energy.renewable + deliverable
+
+
+@step
+def _events(plant: Plant, state: Lanes, lowest: Lanes, highest: Lanes, tested: Lanes) -> Any:
+    """Full, low, and released from state 4 or 5, when the stored kWh span lowest to highest."""
+    battery = plant.battery
+    tolerance = battery.size_kwh * SOC_TOLERANCE
+    full = lowest >= where(battery.size_kwh > 0.0, battery.ceiling_kwh - tolerance, math.inf)
+    low = tested <= battery.floor_kwh + tolerance
+    drained = (state == BATTERY_ONLY) & (highest < battery.ceiling_kwh - plant.hysteresis_kwh)
+    refilled = (state == FUEL_CELL) & (lowest > battery.floor_kwh + plant.hysteresis_kwh)
+    return full, low, drained | refilled
+
+
+@by_model
+def _expect(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: Any) -> Any:
+    """The energies that the controller compares, then: full, empty and released."""
+
+
+@_expect.register(None)
+def _at_present(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: Any) -> Any:
+    _, stored_kwh, _, step_h, _ = moment
+    full, low, released = _events(plant, state, stored_kwh, stored_kwh, stored_kwh)
+    return now, full, low & _is_short(plant, now, stored_kwh, step_h), released
+
+
+@_expect.register(Outlook)
+def _rolled_out(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: Any) -> Any:
+    t, stored_kwh, fuel_cell_kw, step_h, zero_kw = moment
+    energy = _balance(plant, outlook.energy, t)
+    short = _is_short(plant, energy, stored_kwh, step_h)
+    lowest, highest = spread(math.inf), spread(-math.inf)
+    ahead, undecided = 0, True
+    while undecided:
+        net_kw = _net_kw(state, _balance(plant, outlook.ahead, (t, ahead)))
+        fuel_cell_kw = _fuel_cell_kw(plant, state, net_kw, fuel_cell_kw, zero_kw)
+        can_take_kw, can_give_kw = power_limits(plant.battery, stored_kwh, step_h)
+        battery_kw = clip(net_kw - fuel_cell_kw, -can_take_kw, can_give_kw)
+        stored_kwh = stored_after(plant.battery, stored_kwh, battery_kw, step_h)
+        lowest, highest = minimum(lowest, stored_kwh), maximum(highest, stored_kwh)
+        tested = lowest if outlook.start_on_any_step else highest
+        full, low, released = _events(plant, state, lowest, highest, tested)
+        # A test of every SOC that has failed once stays failed, so most roll-outs end early.
+        may_start = short & (~low if outlook.start_on_any_step else low)
+        ahead += 1
+        undecided = ahead < outlook.ahead.load.shape[1] and any_of(
+            ((state < BATTERY_ONLY) & (full | may_start)) | released
+        )
+    return energy, full, low & short, released
+
+
+@step
+def _next_state(plant: Plant, state: Lanes, expected: Any) -> Lanes:
+    (load, wind, renewable), full, empty, released = expected
+    # States 1 to 3 move one place toward the one that suits the energies; a tie moves nothing.
+    upward = load > where(state == WIND, wind, where(state == WIND_AND_PV, renewable, math.inf))
+    downward = load < where(state == DISCHARGING, renewable, where(state == WIND, 0.0, wind))
+    following = where(upward, state + 1.0, where(downward, state - 1.0, state))
+    following = where(full, BATTERY_ONLY, where(empty, FUEL_CELL, following))
+    released |= (state == where(plant.battery.size_kwh > 0.0, 0.0, FUEL_CELL)) & (load <= renewable)
+    return where(state < BATTERY_ONLY, following, where(released, WIND, state))
+
+
+@kernel
+def run_five_state(
+    powers: Powers,
+    outlook: Outlook | None,
+    plants: Plant,
+    step_h: float,
+    zero_kw: float,
+    totals: Any,
+    trace: Array,
+    trace_from: int,
+) -> None:
+    """Fill `totals`: (Supply, StoreUse, BackupUse)."""
+    for design in range(0, len(plants.initial_kwh), LANES):
+        plant = take(plants, design)
+        supply, battery, fuel_cell = no_supply(), unused_store(plant.initial_kwh), unused_backup()
+        state = spread(WIND)
+
+        for t in range(len(powers.load)):
+            now = _balance(plant, powers, t)
+            net_kw = _net_kw(state, now)
+            disconnected_kw = net_kw - (now.load - now.renewable)
+            if stops_at_once(plant.fuel_cell) and not any_of(state == FUEL_CELL):
+                fuel_cell = stopped(fuel_cell)
+            else:
+                power_kw = _fuel_cell_kw(plant, state, net_kw, fuel_cell.power_kw, zero_kw)
+                fuel_cell = use_backup(plant.fuel_cell, fuel_cell, power_kw)
+                net_kw -= power_kw
+
+            can_take_kw, can_give_kw = power_limits(plant.battery, battery.stored_kwh, step_h)
+            battery_kw = clip(net_kw, -can_take_kw, can_give_kw)
+            battery = use_store(plant.battery, battery, battery_kw, step_h)
+            shortfall_kw = net_kw - battery_kw
+            spilled_kw = disconnected_kw - minimum(shortfall_kw, 0.0)
+            if any_of(shortfall_kw > zero_kw):
+                supply = count_supply(supply, shortfall_kw, spilled_kw, zero_kw)
+            else:
+                supply = count_served(supply, spilled_kw)
+
+            if is_traced(trace, t - trace_from):
+                soc = state_of_charge(plant.battery, battery.stored_kwh)
+                missing_kw = unserved_kw(shortfall_kw, zero_kw)
+                row = (battery_kw, soc, fuel_cell.power_kw, missing_kw, spilled_kw, state)
+                record(trace, t - trace_from, row)
+
+            moment = (t, battery.stored_kwh, fuel_cell.power_kw, step_h, zero_kw)
+            state = _next_state(plant, state, _expect(outlook, plant, state, now, moment))
+
+        put(totals, design, (supply, battery, fuel_cell))

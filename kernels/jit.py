@@ -1,0 +1,99 @@
+"""How every kernel is compiled and cached."""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from filelock import FileLock
+from numba.extending import overload
+
+Function = Callable[..., Any]
+
+# Division vectorises only under NumPy's error model. Without Numba's runtime nothing counts
+# references inside a loop, and nothing can allocate: callers pass in all outputs and scratch.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_STEP_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
+
+
+@functools.cache
+def source_hash() -> str:
+    """A digest of every kernel's source."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first writable place for compiled code, or None.
+
+    Numba misses a change to a callee in another file, so the folder is named after all sources.
+    """
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    roots = [numba.config.CACHE_DIR, Path(__file__).parent / "__pycache__", user_cache]
+    for root in filter(None, roots):
+        folder = Path(root) / f"hybridsize-{source_hash()}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point: serial, free of the GIL, and cached on disk where possible."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    folder = cache_folder()
+    if folder is not None:
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = users_folder
+        _guard_writes(compiled._cache, folder / "lock")
+    return compiled
+
+
+def _guard_writes(cache: Any, lock: Path) -> None:
+    """Two processes that save different signatures at once could swap their code files."""
+    save = cache.save_overload
+
+    def save_locked(signature: Any, result: Any) -> None:
+        try:
+            with FileLock(lock, timeout=10):
+                save(signature, result)
+        except (OSError, NotImplementedError):  # a full disk or no locks only costs a recompile
+            pass
+
+    cache.save_overload = save_locked
+
+
+def step(function: Function) -> Function:
+    """Compile a piece of a kernel. It is inlined into its callers and callable only there."""
+    return numba.njit(no_cpython_wrapper=True, **_STEP_OPTIONS)(function)
+
+
+def by_model(generic: Function) -> Any:
+    """Like `functools.singledispatch` for steps, on the NamedTuple class of the first argument.
+
+    The choice is made while compiling. Register `None` for an absent component.
+    """
+    versions: dict[type | None, Function] = {}
+
+    @overload(generic, jit_options=_STEP_OPTIONS, strict=False)
+    def choose(model: Any, *others: Any) -> Function | None:
+        return versions.get(getattr(model, "instance_class", None))
+
+    def register(model: type | None) -> Callable[[Function], Function]:
+        return lambda version: versions.setdefault(model, version)
+
+    generic.register = register  # type: ignore[attr-defined]
+    return generic

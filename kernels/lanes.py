@@ -1,0 +1,198 @@
+"""One number for each of `LANES` designs, as a Numba type that lives in vector registers.
+
+A kernel written on lanes reads like scalar code, keeps its state in registers for the whole year,
+and gets packed instructions without depending on the auto-vectoriser. Arithmetic and comparisons
+mix lanes with plain numbers. Comparisons give masks, which combine with `&`, `|` and `~`.
+The functions here take plain numbers too, so a step also serves a kernel that runs one design.
+
+Lanes never mix. A branch on `any_of` may only skip work that would have changed nothing.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+
+Lanes: TypeAlias = Any
+Mask: TypeAlias = Any
+
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_BITS = ir.VectorType(ir.IntType(1), LANES)
+_INDEX = ir.IntType(32)
+
+
+class _Packed(types.Type):
+    pass
+
+
+lanes_type = _Packed("lanes")
+mask_type = _Packed("mask")
+
+
+@register_model(_Packed)
+class _PackedModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Packed) -> None:
+        super().__init__(manager, kind, VECTOR if kind == lanes_type else _BITS)
+
+
+def _is_packed(*kinds: Any) -> bool:
+    return any(isinstance(kind, _Packed) for kind in kinds)
+
+
+def _number_type(*kinds: Any) -> Any:
+    return lanes_type if _is_packed(*kinds) else types.float64
+
+
+def _convert(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> Any:
+    if not _is_packed(wanted):
+        return context.cast(builder, value, kind, wanted)
+    if kind == wanted:
+        return value
+    element, vector = (types.float64, VECTOR) if wanted == lanes_type else (types.boolean, _BITS)
+    value = context.cast(builder, value, kind, element)
+    first = builder.insert_element(vector(ir.Undefined), value, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)([0] * LANES))
+
+
+def _lowering(emit: Callable[..., Any], operand: Any) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_convert(context, builder, v, k, operand) for v, k in pairs))
+
+    return lower
+
+
+def _binary(function: Any, emit: Callable[..., Any], operand: Any, result: Any) -> None:
+    plain = types.Number if operand == lanes_type else types.Boolean
+
+    def typer(left: Any, right: Any) -> Any:
+        fits = all(kind == operand or isinstance(kind, plain) for kind in (left, right))
+        return result if fits and _is_packed(left, right) else None
+
+    type_callable(function)(lambda context: typer)
+    for kinds in ((operand, operand), (operand, plain), (plain, operand)):
+        lower_builtin(function, *kinds)(_lowering(emit, operand))
+
+
+def _unary(function: Any, emit: Callable[..., Any], operand: Any) -> None:
+    type_callable(function)(lambda context: lambda value: operand if value == operand else None)
+    lower_builtin(function, operand)(_lowering(emit, operand))
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *values: Any) -> Any:
+        kind = values[0].type
+        suffix = f"v{LANES}f64" if kind == VECTOR else "f64"
+        shape = ir.FunctionType(kind, [kind] * len(values))
+        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.{suffix}")
+        return builder.call(function, values)
+
+    return emit
+
+
+def _compare(symbol: str) -> Callable[..., Any]:
+    return lambda builder, left, right: builder.fcmp_ordered(symbol, left, right)
+
+
+def _pick(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
+
+
+def _define_operators() -> None:
+    for name, method in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+        for function in (getattr(operator, name), getattr(operator, f"i{name}")):
+            _binary(function, getattr(ir.IRBuilder, method), lanes_type, lanes_type)
+    for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+        _binary(getattr(operator, name), _compare(symbol), lanes_type, mask_type)
+    for function in (operator.and_, operator.iand):
+        _binary(function, ir.IRBuilder.and_, mask_type, mask_type)
+    for function in (operator.or_, operator.ior):
+        _binary(function, ir.IRBuilder.or_, mask_type, mask_type)
+    _unary(operator.neg, ir.IRBuilder.fneg, lanes_type)
+    _unary(abs, _llvm("fabs"), lanes_type)
+    _unary(operator.invert, lambda builder, mask: builder.xor(mask, _BITS([1] * LANES)), mask_type)
+
+
+_define_operators()
+
+
+def _elementwise(emit: Callable[..., Any], *kinds: Any) -> Any:
+    result = _number_type(*kinds)
+    return result(*kinds), _lowering(emit, result)
+
+
+@intrinsic
+def minimum(typing: Any, a: Any, b: Any) -> Any:
+    """The lesser of two; `b` where either is NaN."""
+    return _elementwise(_pick("<"), a, b)
+
+
+@intrinsic
+def maximum(typing: Any, a: Any, b: Any) -> Any:
+    """The greater of two; `b` where either is NaN."""
+    return _elementwise(_pick(">"), a, b)
+
+
+@intrinsic
+def clip(typing: Any, value: Any, low: Any, high: Any) -> Any:
+    """`value` held between two limits; `high` wins where they cross."""
+
+    def emit(builder: Any, value: Any, low: Any, high: Any) -> Any:
+        return _pick("<")(builder, _pick(">")(builder, value, low), high)
+
+    return _elementwise(emit, value, low, high)
+
+
+@intrinsic
+def sqrt(typing: Any, value: Any) -> Any:
+    return _elementwise(_llvm("sqrt"), value)
+
+
+@intrinsic
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a · b + c, in one instruction where the processor has it."""
+    return _elementwise(_llvm("fmuladd"), a, b, c)
+
+
+@intrinsic
+def spread(typing: Any, value: Any) -> Any:
+    """The same number in every lane."""
+    return lanes_type(value), _lowering(lambda builder, packed: packed, lanes_type)
+
+
+@intrinsic
+def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    result = _number_type(mask, chosen, otherwise)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        a, b = (_convert(context, builder, values[i], signature.args[i], result) for i in (1, 2))
+        return builder.select(values[0], a, b)
+
+    return result(mask, chosen, otherwise), lower
+
+
+@intrinsic
+def any_of(typing: Any, mask: Any) -> Any:
+    """Whether the mask holds in at least one lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if not _is_packed(mask):
+            return values[0]
+        bits = ir.IntType(LANES)
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
+
+    return types.boolean(mask), lower
+
+
+@intrinsic
+def first_lane(typing: Any, value: Any) -> Any:
+    def emit(builder: Any, packed: Any) -> Any:
+        return builder.extract_element(packed, _INDEX(0))
+
+    return types.float64(value), _lowering(emit, lanes_type)

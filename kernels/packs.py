@@ -1,0 +1,119 @@
+"""Moving designs between arrays and lanes.
+
+A kernel's parameters and totals are NamedTuples, nested at will. Outside the kernel each
+per-design field is an array; `take` turns the same tuple into lanes for `LANES` designs, and
+`put` writes a tuple of lanes back.
+"""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numba import types
+from numba.core.imputils import impl_ret_borrowed
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from hybridsize.kernels.jit import step
+from hybridsize.kernels.lanes import LANES, VECTOR, first_lane, lanes_type
+
+Array = NDArray[np.float64]
+Tuple = TypeVar("Tuple")
+
+
+def padded(designs: int) -> int:
+    return -(-designs // LANES) * LANES
+
+
+def pack(parameters: Any, designs: int) -> Any:
+    """Give every number in a nested tuple one value per design, padded to whole packs.
+
+    Flags (`bool`), tables (two or more dimensions) and `None` are shared by all designs.
+    """
+    if isinstance(parameters, tuple):
+        return _rebuild(parameters, [pack(field, designs) for field in parameters])
+    if parameters is None or isinstance(parameters, bool) or np.ndim(parameters) > 1:
+        return parameters
+    values = np.empty(padded(designs))
+    values[:designs] = parameters
+    values[designs:] = values[designs - 1 : designs]
+    return values
+
+
+def blank(totals: type[Tuple], designs: int) -> Tuple:
+    """Zeroed arrays for every field of a NamedTuple class, to `put` into."""
+    return totals(*np.zeros((len(totals._fields), padded(designs))))  # type: ignore[attr-defined]
+
+
+def trim(totals: Tuple, designs: int) -> Tuple:
+    """A nested tuple of arrays without its padding."""
+    if isinstance(totals, tuple):
+        return _rebuild(totals, [trim(field, designs) for field in totals])
+    return totals if totals is None else totals[:designs]  # type: ignore[index]
+
+
+def _rebuild(like: Any, fields: list[Any]) -> Any:
+    return type(like)(*fields) if hasattr(like, "_fields") else tuple(fields)
+
+
+def _is_per_design(kind: Any) -> bool:
+    return isinstance(kind, types.Array) and kind.ndim == 1
+
+
+def _as_lanes(kind: Any) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        fields = [_as_lanes(field) for field in kind]
+        return types.BaseTuple.from_types(fields, getattr(kind, "instance_class", None))
+    return lanes_type if _is_per_design(kind) else kind
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, first: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [first]), VECTOR.as_pointer())
+
+
+@intrinsic
+def take(typing: Any, packed: Any, first: Any) -> Any:
+    """The lanes of `LANES` designs from index `first`, in the shape of `packed`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def load(kind: Any, value: Any) -> Any:
+            if isinstance(kind, types.BaseTuple):
+                fields = [load(k, builder.extract_value(value, i)) for i, k in enumerate(kind)]
+                return context.make_tuple(builder, _as_lanes(kind), fields)
+            if _is_per_design(kind):
+                return builder.load(_address(context, builder, kind, value, values[1]), align=8)
+            return value
+
+        return impl_ret_borrowed(context, builder, signature.return_type, load(packed, values[0]))
+
+    return _as_lanes(packed)(packed, types.intp), lower
+
+
+@intrinsic
+def put(typing: Any, packed: Any, first: Any, lanes: Any) -> Any:
+    """The reverse of `take`. Where `packed` holds None, nothing is written."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def store(kind: Any, target: Any, value: Any) -> None:
+            if isinstance(kind, types.BaseTuple):
+                for i, field in enumerate(kind):
+                    store(field, builder.extract_value(target, i), builder.extract_value(value, i))
+            elif _is_per_design(kind):
+                builder.store(value, _address(context, builder, kind, target, values[1]), align=8)
+
+        store(packed, values[0], values[2])
+        return context.get_dummy_value()
+
+    return types.none(packed, types.intp, lanes), lower
+
+
+@step
+def is_traced(trace: Array, row: int) -> bool:
+    return 0 <= row < trace.shape[0]
+
+
+@step
+def record(trace: Array, row: int, values: Any) -> None:
+    """Write the first design's values, a tuple of lanes, into one row of a trace."""
+    for column in range(len(values)):
+        trace[row, column] = first_lane(values[column])

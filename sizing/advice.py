@@ -1,0 +1,59 @@
+"""What a user must know before trusting the chosen designs."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hybridsize.engine.study.study import Study
+
+
+def warnings_on(best: xr.Dataset, study: Study) -> list[str]:
+    found: dict[str, list[str]] = {}
+    for index in study.scenario_indices():
+        scenario = study.scenario(index)
+        rows = best.isel({axis.name: i for axis, i in zip(study.axes, index, strict=True)})
+        columns = {str(name): rows[name].values for name in rows.variables}
+        where = ", ".join(f"{axis.name} = {columns[axis.name]}" for axis in study.axes)
+        for warning in (*_infeasible(columns, scenario), *_on_edges(columns, study)):
+            found.setdefault(warning, []).append(where)
+    everywhere = len(list(study.scenario_indices()))
+    return [
+        warning if len(places) == everywhere else f"With {_some(places)}: {warning}"
+        for warning, places in found.items()
+    ]
+
+
+def _some(places: list[str]) -> str:
+    more = f" and in {len(places) - 3} more scenarios" if len(places) > 3 else ""
+    return "; ".join(places[:3]) + more
+
+
+def _infeasible(columns: dict[str, Any], study: Study) -> Iterator[str]:
+    if columns["feasible"].any() or np.isnan(columns["lpsp"][0]):
+        return
+    design = ", ".join(f"{v.name} = {columns[v.name][0]:g}" for v in study.variables)
+    missed = "; ".join(
+        f"{name} is {columns[name][0]:.4g}, but must be {limit}"
+        for name, limit in study.spec.limits.items()
+        if limit.missed_by(columns[name][0]) > 0
+    )
+    closest = f"The closest is {design}" if design else "The study has only one"
+    yield f"No design is feasible. {closest}: its {missed}. Widen the ranges or relax the limit."
+
+
+def _on_edges(columns: dict[str, Any], study: Study) -> Iterator[str]:
+    """A lower end of zero is no edge: nothing lies beyond it."""
+    for variable in study.variables:
+        if variable.low == variable.high:
+            continue
+        near = 1e-3 * (variable.high - variable.low) if variable.continuous else 0
+        for word, end in (("lower", variable.low), ("upper", variable.high)):
+            there = columns["feasible"] & (np.abs(columns[variable.name] - end) <= near)
+            if there.any() and end != 0:
+                rhos = ", ".join(f"{rho:g}" for rho in columns["rho"][there])
+                yield (
+                    f"{variable.name} is at the {word} end of its range, {end:g}, for ρ = {rhos}. "
+                    f"A better design may lie beyond: widen {variable.key}."
+                )

@@ -1,0 +1,43 @@
+"""The scenarios of a sweep, grouped so that nothing is simulated twice."""
+
+from dataclasses import dataclass
+
+from hybridsize.engine import batch
+from hybridsize.engine.evaluation import attributes
+from hybridsize.engine.study.study import Study
+
+Index = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Every scenario of a study, checked and with its series read."""
+
+    study: Study
+    groups: list[list[Index]]  # the scenarios of a group differ only in prices
+    results: dict[str, dict[str, str]]  # attributes of each result that any scenario has
+    notices: list[str]
+    design_ns: float  # a rough time for one design in the slowest scenario
+
+    @classmethod
+    def of(cls, study: Study) -> "Scenarios":
+        groups: dict[tuple[int | None, ...], list[Index]] = {}
+        results: dict[str, dict[str, str]] = {}
+        notices, design_ns = list[str](), 0.0
+        for index in study.scenario_indices():
+            scenario = study.scenario(index)
+            physics = tuple(
+                None if scenario.spec.is_price(axis.key) else position
+                for axis, position in zip(study.axes, index, strict=True)
+            )
+            groups.setdefault(physics, []).append(index)
+            described = attributes(scenario)
+            results |= {name: described[name] for name in batch.result_names(scenario)}
+            notices += scenario.notices
+            steps = scenario.prepared().inputs.timeline.steps
+            design_ns = max(design_ns, steps * scenario.spec.dispatch.step_ns)
+        return cls(study, list(groups.values()), results, list(dict.fromkeys(notices)), design_ns)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.settings) for axis in self.study.axes)

@@ -1,0 +1,99 @@
+"""The kernel against a plain loop written from the state table."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.support import BATTERY, FUEL_CELL, PV, WIND, refusal, tables, traced
+
+ETA, SOC_MIN, RATE, MIN_LOAD = 0.9, 0.2, 0.5, 0.25
+
+
+def plain_loop(load, wind, pv, size, cell, hysteresis, horizon, any_step):
+    def dispatch(state, t, soc):
+        net = load[t] - {1: wind[t], 4: 0}.get(state, wind[t] + pv[t])
+        fuel_cell = min(max(net, MIN_LOAD * cell), cell) if state == 5 else 0
+        give = min(RATE * size, (soc - SOC_MIN) * size * ETA)
+        power = min(max(net - fuel_cell, -min(RATE * size, (1 - soc) * size / ETA)), give)
+        return fuel_cell, soc - (power / ETA if power > 0 else power * ETA) / (size or 1)
+
+    state, soc, rows = 1, 0.5, []
+    for t in range(len(load)):
+        fuel_cell, soc = dispatch(state, t, soc)
+        rows.append((state, fuel_cell))
+        steps = np.arange(t, t + horizon + 1) % len(load)
+        e_load, e_wind, e_pv = (
+            np.trapezoid(s[steps]) if horizon else s[t] for s in (load, wind, pv)
+        )
+        socs = [soc]
+        for ahead in steps[1:]:
+            socs.append(dispatch(state, ahead, socs[-1])[1])
+        socs = np.array(socs[1:] or socs)
+        low = size == 0 or (any if any_step else all)(socs <= SOC_MIN + 1e-9)
+        if state == 4:
+            state = 1 if all(socs < 1 - hysteresis) else 4
+        elif state == 5:
+            done = all(socs > SOC_MIN + hysteresis) if size else e_load <= e_wind + e_pv
+            state = 1 if done else 5
+        elif size and all(socs >= 1 - 1e-9):
+            state = 4
+        elif low and e_load > e_wind + e_pv + (soc - SOC_MIN) * size * ETA:
+            state = 5
+        elif state == 1:
+            state = 2 if e_load > e_wind else 1
+        elif state == 2:
+            state = 1 if e_load < e_wind else 3 if e_load > e_wind + e_pv else 2
+        else:
+            state = 2 if e_load < e_wind + e_pv else 3
+    return np.array(rows).T
+
+
+@pytest.mark.parametrize(("horizon", "any_step"), [(0, False), (1, False), (4, False), (4, True)])
+@given(
+    seed=st.integers(0, 10**6),
+    size=st.sampled_from([0, 4, 11, 30]),
+    cell=st.sampled_from([0, 2, 5]),
+    hysteresis=st.sampled_from([0.07, 0.23, 0.61]),
+)
+def test_states_and_fuel_cell_match_a_plain_loop(horizon, any_step, seed, size, cell, hysteresis):
+    random, hours = np.random.default_rng(seed), np.arange(200)
+    load = random.uniform(0.5, 3, 200)
+    wind = random.uniform(0, 1, 200) * (1 + np.sin(hours / 9)) / 2
+    sun = np.sin(hours * np.pi / 12).clip(0) * random.uniform(0, 1, 200)
+    battery = {"size_kwh": size, "soc_min": SOC_MIN, "max_charge_per_h": RATE}
+    battery |= {"max_discharge_per_h": RATE, "charge_efficiency": ETA, "discharge_efficiency": ETA}
+    parts = {"wind": WIND | {"size_kw": 6}, "pv": PV | {"size_kw": 4}, "battery": BATTERY | battery}
+    parts["cell"] = FUEL_CELL | {"size_kw": cell, "min_load": MIN_LOAD}
+    settings = {
+        "dispatch.strategy": "receding_horizon" if horizon else "five_state",
+        "dispatch.soc_hysteresis": hysteresis,
+        "dispatch.horizon_steps": horizon or 9,
+        "dispatch.start_when": "any_step_empty" if any_step else "all_steps_empty",
+    }
+    result = traced(list(load), parts, settings, wind=list(wind), solar=list(sun))
+    state, cell_kw = plain_loop(load, 6 * wind, 4 * sun, size, cell, hysteresis, horizon, any_step)
+    np.testing.assert_array_equal(result.state, state)
+    np.testing.assert_allclose(result.cell_kw, cell_kw, atol=1e-12)
+
+
+def test_a_start_comes_a_step_late_and_the_result_says_so():
+    result = traced([2, 2, 2], {"cell": FUEL_CELL}, strategy="five_state")
+    assert list(result.unserved_kw) == [2, 0, 0]
+    assert any("LPSP depends on dispatch.step" in notice for notice in result.notices)
+    finer = traced([2, 2, 2], {"cell": FUEL_CELL}, {"dispatch.step": "1min"}, strategy="five_state")
+    assert float(finer.lpsp) == pytest.approx(1 / 180)
+
+
+def test_disconnected_sources_count_as_spilled():
+    result = traced([1, 1], {"pv": PV, "battery": BATTERY}, strategy="five_state", solar=[1, 1])
+    assert list(result.spilled_kw) == [1, 0]
+
+
+def test_a_hysteresis_as_wide_as_the_window_is_refused():
+    study = tables([1, 1], {"battery": BATTERY | {"soc_min": 0.2}}, "five_state")
+    assert "state 4 would never end" in refusal(study, {"dispatch.soc_hysteresis": 0.8})
+
+
+def test_a_horizon_beyond_the_series_is_refused():
+    assert "shorter than the series" in refusal(tables([1, 1, 1], {}, "receding_horizon"))

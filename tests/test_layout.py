@@ -1,0 +1,37 @@
+import ast
+import tomllib
+
+import pytest
+
+from tests.support import ROOT
+
+LAYERS = ["kernels", "engine", "sizing", "studies", "cli"]
+UNKNOWN_TO = {
+    "kernels": {"pandas", "xarray", "dask", "distributed", "zarr", "rich", "typer"},
+    "engine": {"dask", "distributed", "zarr", "rich", "typer"},
+    "sizing": {"rich", "typer"},
+    "studies": set(),
+    "cli": {"dask", "distributed", "zarr", "numba"},
+}
+
+
+def imports(layer):
+    for path in (ROOT / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_down_the_layers(layer):
+    for top, *below in imports(layer):
+        assert top not in UNKNOWN_TO[layer]
+        assert top != "hybridsize" or LAYERS.index(below[0]) <= LAYERS.index(layer)
+
+
+def test_every_package_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = [path.parent for layer in LAYERS for path in (ROOT / layer).rglob("__init__.py")]
+    assert set(listed) == {".".join(("hybridsize", *f.relative_to(ROOT).parts)) for f in folders}
