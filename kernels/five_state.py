@@ -18,7 +18,6 @@ from hybridsize.kernels.lanes import (
     Lanes,
     Mask,
     any_of,
-    clip,
     maximum,
     minimum,
     spread,
@@ -26,11 +25,10 @@ from hybridsize.kernels.lanes import (
 )
 from hybridsize.kernels.packs import Array, is_traced, put, record, take
 from hybridsize.kernels.storage import (
-    power_limits,
+    count_store,
+    exchange,
     state_of_charge,
-    stored_after,
     unused_store,
-    use_store,
 )
 
 TRACE = ("battery_kw", "battery_soc", "first_kw", "unserved_kw", "spilled_kw", "state")
@@ -126,9 +124,7 @@ def _rolled_out(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: 
     while undecided:
         net_kw = _net_kw(state, _balance(plant, outlook.ahead, (t, ahead)))
         fuel_cell_kw = _fuel_cell_kw(plant, state, net_kw, fuel_cell_kw, zero_kw)
-        can_take_kw, can_give_kw = power_limits(plant.battery, stored_kwh, step_h)
-        battery_kw = clip(net_kw - fuel_cell_kw, -can_take_kw, can_give_kw)
-        stored_kwh = stored_after(plant.battery, stored_kwh, battery_kw, step_h)
+        _, stored_kwh = exchange(plant.battery, stored_kwh, net_kw - fuel_cell_kw, step_h)
         lowest, highest = minimum(lowest, stored_kwh), maximum(highest, stored_kwh)
         tested = lowest if outlook.start_on_any_step else highest
         full, low, released = _events(plant, state, lowest, highest, tested)
@@ -181,9 +177,8 @@ def run_five_state(
                 fuel_cell = use_backup(plant.fuel_cell, fuel_cell, power_kw)
                 net_kw -= power_kw
 
-            can_take_kw, can_give_kw = power_limits(plant.battery, battery.stored_kwh, step_h)
-            battery_kw = clip(net_kw, -can_take_kw, can_give_kw)
-            battery = use_store(plant.battery, battery, battery_kw, step_h)
+            battery_kw, stored_kwh = exchange(plant.battery, battery.stored_kwh, net_kw, step_h)
+            battery = count_store(battery, battery_kw, stored_kwh)
             shortfall_kw = net_kw - battery_kw
             spilled_kw = disconnected_kw - minimum(shortfall_kw, 0.0)
             if any_of(shortfall_kw > zero_kw):

@@ -1,12 +1,23 @@
 """Stores of energy. Their state is `stored_kwh`, SOC times size; power is at the bus.
 
-Every model answers `power_limits` and `stored_after`, so a strategy works with any of them.
+Every model answers `power_limits`, `stored_after` and `exchange`, so a strategy works with
+any of them.
 """
 
 from typing import Any, NamedTuple
 
 from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.lanes import Lanes, clip, maximum, minimum, spread, sqrt, where
+from hybridsize.kernels.lanes import (
+    Lanes,
+    any_of,
+    clip,
+    maximum,
+    minimum,
+    multiply_add,
+    spread,
+    sqrt,
+    where,
+)
 
 
 class Battery(NamedTuple):
@@ -58,6 +69,11 @@ def stored_after(store: Any, stored_kwh: Lanes, power_kw: Lanes, step_h: float) 
     """The state after one step at a power within the limits; positive discharges."""
 
 
+@by_model
+def exchange(store: Any, stored_kwh: Lanes, wanted_kw: Lanes, step_h: float) -> Any:
+    """The power nearest to the one wanted, and the state after a step at it."""
+
+
 @power_limits.register(Battery)
 def _battery_limits(store: Battery, stored_kwh: Lanes, step_h: float) -> Any:
     room_kw = (store.ceiling_kwh - stored_kwh) * (1.0 / (store.charge_efficiency * step_h))
@@ -67,20 +83,39 @@ def _battery_limits(store: Battery, stored_kwh: Lanes, step_h: float) -> Any:
 
 @stored_after.register(Battery)
 def _battery_after(store: Battery, stored_kwh: Lanes, power_kw: Lanes, step_h: float) -> Lanes:
-    # With efficiencies up to 1, the greater product is the one for the power's direction.
-    taken_kwh = maximum(
-        power_kw * (step_h / store.discharge_efficiency),
-        power_kw * (step_h * store.charge_efficiency),
+    # With efficiencies up to 1, the lesser result is the one for the power's direction.
+    after_kwh = minimum(
+        multiply_add(power_kw, -step_h / store.discharge_efficiency, stored_kwh),
+        multiply_add(power_kw, -step_h * store.charge_efficiency, stored_kwh),
     )
-    return clip(stored_kwh - taken_kwh, store.floor_kwh, store.ceiling_kwh)
+    return clip(after_kwh, store.floor_kwh, store.ceiling_kwh)
+
+
+@exchange.register(Battery)
+def _battery_exchange(store: Battery, stored_kwh: Lanes, wanted_kw: Lanes, step_h: float) -> Any:
+    # The window clips the state by itself, so the next step need not wait for the power.
+    rated_kw = clip(wanted_kw, -store.max_charge_kw, store.max_discharge_kw)
+    least_kw = (stored_kwh - store.ceiling_kwh) * (1.0 / (store.charge_efficiency * step_h))
+    most_kw = (stored_kwh - store.floor_kwh) * (store.discharge_efficiency / step_h)
+    return clip(rated_kw, least_kw, most_kw), stored_after(store, stored_kwh, rated_kw, step_h)
 
 
 @step
 def _at_soc(table: Any, soc: Lanes) -> Lanes:
-    value = spread(table[0])
-    for knot in range(len(table) - 1):
-        value += (table[knot + 1] - table[knot]) * clip(soc * (len(table) - 1) - knot, 0.0, 1.0)
+    """The first line of the table, bent at each later knot."""
+    position = soc * (len(table) - 1)
+    value = multiply_add(table[1] - table[0], position, table[0])
+    for knot in range(1, len(table) - 1):
+        bend = table[knot + 1] - 2 * table[knot] + table[knot - 1]
+        value = multiply_add(bend, maximum(position - knot, 0.0), value)
     return value
+
+
+@step
+def _within_voltage(amps: Lanes, ohm: Lanes, spare_v: Lanes) -> Lanes:
+    """Divisions are slow, and at long steps the voltage limit hardly ever binds."""
+    binds = amps * ohm > spare_v
+    return where(binds, spare_v / ohm, amps) if any_of(binds) else amps
 
 
 @step
@@ -105,9 +140,9 @@ def _lead_acid_limits(store: LeadAcid, stored_kwh: Lanes, step_h: float) -> Any:
     volts, charge_ohm, discharge_ohm = _circuit(store, stored_kwh)
     amps_per_kwh = _per_size(store) * (BLOCK_AH / step_h)
     room_amps = (store.ceiling_kwh - stored_kwh) * (amps_per_kwh / store.coulombic_efficiency)
-    amps_in = minimum((MAX_V - volts) / charge_ohm, room_amps)
+    amps_in = _within_voltage(room_amps, charge_ohm, MAX_V - volts)
     left_amps = (stored_kwh - store.floor_kwh) * amps_per_kwh
-    amps_out = minimum((volts - MIN_V) / discharge_ohm, left_amps)
+    amps_out = _within_voltage(left_amps, discharge_ohm, volts - MIN_V)
     kw_per_block_w = store.size_kwh / (1000 * BLOCK_KWH)
     in_kw = (volts + amps_in * charge_ohm) * amps_in * (kw_per_block_w / store.charge_efficiency)
     out_w = (volts - amps_out * discharge_ohm) * amps_out
@@ -129,6 +164,13 @@ def _lead_acid_after(store: LeadAcid, stored_kwh: Lanes, power_kw: Lanes, step_h
     return clip(stored_kwh - taken_kwh, store.floor_kwh, store.ceiling_kwh)
 
 
+@exchange.register(LeadAcid)
+def _lead_acid_exchange(store: LeadAcid, stored_kwh: Lanes, wanted_kw: Lanes, step_h: float) -> Any:
+    can_take_kw, can_give_kw = power_limits(store, stored_kwh, step_h)
+    power_kw = clip(wanted_kw, -can_take_kw, can_give_kw)
+    return power_kw, stored_after(store, stored_kwh, power_kw, step_h)
+
+
 class StoreUse(NamedTuple):
     stored_kwh: Lanes
     net_output: Lanes
@@ -143,10 +185,17 @@ def unused_store(stored_kwh: Lanes) -> StoreUse:
 
 
 @step
-def use_store(store: Any, so_far: StoreUse, power_kw: Lanes, step_h: float) -> StoreUse:
+def count_store(so_far: StoreUse, power_kw: Lanes, stored_kwh: Lanes) -> StoreUse:
+    """Count one step, from what `exchange` gives."""
     return StoreUse(
-        stored_after(store, so_far.stored_kwh, power_kw, step_h),
+        stored_kwh,
         so_far.net_output + power_kw,
         so_far.throughput + abs(power_kw),
         maximum(so_far.peak_kw, abs(power_kw)),
     )
+
+
+@step
+def use_store(store: Any, so_far: StoreUse, power_kw: Lanes, step_h: float) -> StoreUse:
+    """Count one step at a power within `power_limits`."""
+    return count_store(so_far, power_kw, stored_after(store, so_far.stored_kwh, power_kw, step_h))
