@@ -4,8 +4,10 @@ from typing import Any
 
 from hybridsize.engine.components.base import COMPONENTS
 from hybridsize.engine.components.storage import EnergyStore
-from hybridsize.engine.declare import key
+from hybridsize.engine.declare import Values, key
 from hybridsize.engine.results import Quantity
+from hybridsize.engine.series.model import Timeline
+from hybridsize.kernels.storage import StoreUse
 
 JOULES_PER_KWH = 3.6e6
 
@@ -20,3 +22,8 @@ class Supercapacitor(EnergyStore):
 
     def capacitance_f(self, size_kwh: Any) -> Any:
         return 2 * size_kwh * JOULES_PER_KWH / self.max_voltage_v**2
+
+    def totals(self, use: StoreUse, initial_kwh: Any, timeline: Timeline) -> Values:
+        """A strategy adds `wear`, the mean of `kernels.wear.supercapacitor_wear`."""
+        totals = super().totals(use, initial_kwh, timeline)
+        return {**totals, "capacitance_f": self.capacitance_f(self.size)}

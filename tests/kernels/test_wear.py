@@ -1,0 +1,17 @@
+import numba
+import numpy as np
+
+from hybridsize.kernels.lanes import LANES
+from hybridsize.kernels.packs import put, take
+from hybridsize.kernels.wear import supercapacitor_wear
+
+
+def test_supercapacitor_wear_follows_saidis_equation():
+    @numba.njit
+    def compute(socs, wear):
+        for first in range(0, len(socs), LANES):
+            put(wear, first, supercapacitor_wear(take(socs, first)))
+
+    socs, wear = np.linspace(0, 1, 20 * LANES), np.zeros(20 * LANES)
+    compute(socs, wear)
+    np.testing.assert_allclose(wear, 0.015 * 2 ** (12.5 * (np.sqrt(socs) - 1)), rtol=1e-9)
