@@ -10,7 +10,7 @@ from hybridsize.engine.components.presets import presets
 from hybridsize.engine.declare import Section, is_section, kinds_of
 from hybridsize.engine.economics import ECONOMICS
 from hybridsize.engine.errors import InputError, collect, refuse, shown, suggest
-from hybridsize.engine.forecasts.base import FORECASTS
+from hybridsize.engine.forecasts.base import FORECASTS, Forecast
 from hybridsize.engine.series.files import FileSource
 from hybridsize.engine.series.objects import ObjectSource
 from hybridsize.engine.series.source import GENERATORS, Source
@@ -59,8 +59,7 @@ class _Parser:
         refuse(problems)
         return section
 
-    def component(self, name: str, table: Any) -> Component:
-        place = f"components.{name}"
+    def component(self, name: str, table: Any, place: str) -> Component:
         if name in _RESERVED:
             raise InputError(f"{place}: results use the name {name} already. Choose another.")
         if (preset := as_table(table, place).get("preset")) is not None:
@@ -76,7 +75,7 @@ class _Parser:
         others = consistency.siblings([part.get("type") for part in self.filled.values()])
         return self.ranged([own, *others], table, "dispatch")
 
-    def each(self, table: Any, place: str, parse: Callable[[str, Any], Any]) -> dict[str, Any]:
+    def each(self, table: Any, place: str, parse: Callable[..., Any]) -> dict[str, Any]:
         parsed, problems = {}, list[str]()
         for name, entry in as_table(table, place).items():
             with collect(problems):
@@ -85,7 +84,7 @@ class _Parser:
                         f"{place} holds the name {shown(name)}. Start a name with a letter, and "
                         "use only letters, digits, _ and -, up to 64."
                     )
-                parsed[name] = parse(name, entry)
+                parsed[name] = parse(name, entry, f"{place}.{name}")
         refuse(problems)
         return parsed
 
@@ -104,18 +103,23 @@ class _Parser:
         return self.table(model, table, place)
 
     def table(self, model: type[Section], table: Any, place: str) -> Any:
-        """Validate a table whose keys may hold series."""
+        """Validate a table whose keys may hold series or forecasts."""
         table = dict(as_table(table, place))
         for name in set(table) & set(model.model_fields):
-            table[name] = self.series_in(model, name, table[name], f"{place}.{name}")
+            table[name] = self.models_in(model, name, table[name], f"{place}.{name}")
         return validated(model, table, place)
 
-    def series_in(self, model: type[Section], name: str, value: Any, place: str) -> Any:
+    def forecast(self, name: str, table: Any, place: str) -> Forecast:
+        return self.table(selected(FORECASTS, table, place), table, place)
+
+    def models_in(self, model: type[Section], name: str, value: Any, place: str) -> Any:
+        """A key's value, with the series and forecasts in it parsed by the models they choose."""
+        parsers: dict[Any, Callable[..., Any]] = {Source: self.source, Forecast: self.forecast}
         for kind in kinds_of(model.model_fields[name].annotation):
-            if kind is Source:
-                return self.source(name, value, place)
-            if get_origin(kind) is dict and get_args(kind)[1] is Source:
-                return self.each(value, place, lambda n, t: self.source(n, t, f"{place}.{n}"))
+            if kind in parsers:
+                return parsers[kind](name, value, place)
+            if get_origin(kind) is dict and (parse := parsers.get(get_args(kind)[1])):
+                return self.each(value, place, parse)
         return value
 
     def top(self, name: str, value: Any) -> Any:
@@ -125,12 +129,10 @@ class _Parser:
             return self.dispatch(value)
         if name == "economics":
             return validated(selected(ECONOMICS, value, name), value, name)
-        if name == "forecast":
-            return self.table(selected(FORECASTS, value, name), value, name)
         kind = kinds_of(Spec.model_fields[name].annotation)[0]
-        if is_section(kind):
+        if is_section(kind) and kind is not Forecast:
             return self.table(kind, value, name)
-        return self.series_in(Spec, name, value, name)
+        return self.models_in(Spec, name, value, name)
 
 
 def _merged(defaults: Tree, given: Tree) -> Tree:

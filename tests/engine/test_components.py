@@ -198,7 +198,7 @@ def test_settings_that_a_given_output_makes_pointless_are_refused():
 
 @pytest.mark.parametrize("name", presets())
 def test_every_preset_is_a_valid_component_with_a_source(name):
-    assert _Parser().component("it", {"preset": name}).type == presets()[name].keys["type"]
+    assert _Parser().component("it", {"preset": name}, "it").type == presets()[name].keys["type"]
     assert presets()[name].source
 
 
