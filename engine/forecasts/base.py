@@ -1,7 +1,10 @@
 """What a forecast model must answer."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from hybridsize.engine.declare import Array, Registry, Section, Values, key
 from hybridsize.engine.errors import InputError
@@ -25,13 +28,41 @@ class Outlook:
     notices: list[str] = field(default_factory=list)
 
 
+@dataclass(eq=False)
+class Expected:
+    """One forecast for each step, whenever it is asked for, of every series in `Inputs.powers`.
+
+    A year of seconds is large, so each series is made only when called, and is not kept.
+    """
+
+    powers: dict[str, Callable[[], Array]]
+    notices: list[str] = field(default_factory=list)
+
+
+def coming(values: Array, horizon: int) -> Array:
+    """For each step, the next `horizon` values. The year wraps around."""
+    wrapped = np.concatenate([values[1:], values[:horizon]])
+    return np.lib.stride_tricks.sliding_window_view(wrapped, horizon).copy()
+
+
 class Forecast(Section):
-    """Keys of every forecast model."""
+    """Keys of every forecast model.
+
+    A model implements `expected`, or `outlook` if a forecast depends on when it is made.
+    """
 
     model: str = key("The forecast model")
 
+    def expected(self, spec: "Spec", inputs: Inputs) -> Expected:
+        raise InputError(
+            f'forecast.model is "{self.model}", which gives no single forecast of each step, '
+            f"as {spec.dispatch.strategy} needs. Use perfect, persistence, scaled, noisy or file."
+        )
+
     def outlook(self, spec: "Spec", inputs: Inputs, horizon: int) -> Outlook:
-        raise NotImplementedError
+        expected = self.expected(spec, inputs)
+        ahead = {name: coming(made(), horizon) for name, made in expected.powers.items()}
+        return Outlook(ahead, notices=expected.notices)
 
 
 FORECASTS = Registry[Forecast]("hybridsize.engine.forecasts", "model")

@@ -1,0 +1,202 @@
+"""Saidi, Olivier, Machmoum and Chauveau (2018): devices that follow a cascade of filters."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hybridsize.engine.components.backup import Backup
+from hybridsize.engine.components.base import Component, Renewable
+from hybridsize.engine.components.fuel_cell import FuelCell
+from hybridsize.engine.declare import Array, Values, key
+from hybridsize.engine.durations import written
+from hybridsize.engine.errors import refuse, shown, suggest
+from hybridsize.engine.objective import Limit
+from hybridsize.engine.results import RESULTS, Quantity
+from hybridsize.engine.series.inputs import LOAD, Inputs
+from hybridsize.engine.strategies import cascade_replay, cascade_sizing
+from hybridsize.engine.strategies.base import RENEWABLES, STRATEGIES, Prepared, Slot, Strategy
+from hybridsize.engine.strategies.cascade_filters import Filter, Layout, Net, in_order
+from hybridsize.engine.strategies.cascade_sizing import with_sizes, worst
+
+if TYPE_CHECKING:
+    from hybridsize.engine.study.spec import Spec
+
+DEVICES = Slot(("fuel_cell", "generator", "battery", "lead_acid", "supercapacitor"), 1, None)
+HYDROGEN_KG_PER_M3 = 0.08988  # at 0 °C and 1 atm
+
+_REPLAYED = ("lpsp", "unserved_kwh", "spilled_kwh", "longest_outage_h")
+_IN_REPLAY = "in a replay of the computed sizes with their losses"
+
+
+def _devices(spec: "Spec") -> dict[str, Component]:
+    return {name: c for name, c in spec.components.items() if not isinstance(c, Renewable)}
+
+
+def _is_given(component: Component) -> bool:
+    return component.size is not None or component.count is not None
+
+
+def _replays(spec: "Spec") -> bool:
+    return any(map(_is_given, _devices(spec).values()))
+
+
+@STRATEGIES.register("cascade")
+class Cascade(Strategy):
+    """Each device follows a centred average of what the earlier stages leave of the net load.
+
+    Omit the devices' sizes to have them computed. Give them all to replay that plant.
+    """
+
+    slots = (RENEWABLES, DEVICES)
+    features = frozenset({"forecast"})
+    results = {
+        "drift_kw": Quantity("kW", "mean powers of lossless stores, which no size could sustain"),
+        "stage_share": Quantity("1", "largest sum of the shares of one stage"),
+        "{name}_fuel_m3": Quantity("m³/year", "hydrogen that {name} uses, at 0 °C and 1 atm"),
+        **{
+            f"replay_{name}": Quantity(RESULTS[name].unit, f"{RESULTS[name].meaning}, {_IN_REPLAY}")
+            for name in _REPLAYED
+        },
+        "{name}_replay_fuel": Quantity("{fuel}/year", f"fuel that {{name}} uses, {_IN_REPLAY}"),
+    }
+    limits = {"drift_kw": Limit(max=0), "stage_share": Limit(max=1 + 1e-9)}
+    headline = ("replay_lpsp",)
+    step_ns = 3.0
+
+    filters: dict[str, Filter] = key("The filter of each device but the residual, by its name")
+    residual: str = key("The device that takes what the last stage leaves")
+    correction_h: float | None = key(
+        "In a replay: time over which the first stage's source makes up what the stores have lost",
+        "h",
+        None,
+        role="design",
+        gt=0,
+    )
+
+    def spec_problems(self, spec: "Spec") -> Iterator[str]:
+        devices, replays = _devices(spec), _replays(spec)
+        unsized = {} if replays else devices
+        rest = {name: part for name, part in spec.components.items() if name not in unsized}
+        for problem in super().spec_problems(spec.model_copy(update={"components": rest})):
+            is_device = problem.startswith(tuple(f"components.{name}." for name in devices))
+            yield problem + " Or omit every device's size, to have them computed." * is_device
+        if misnamed := list(self._naming_problems(devices)):
+            yield from misnamed
+            return
+        first = in_order(spec, self.filters, self.residual)[0][0]
+        if self.correction_h is not None and not isinstance(devices[first], Backup):
+            yield (
+                "dispatch.correction_h needs a fuel cell or a generator in the first stage. "
+                "Put one there, or remove it."
+            )
+        for name, device in unsized.items():
+            if device.type == "lead_acid":
+                yield (
+                    f"components.{name} is a lead_acid, whose losses depend on its size, so the "
+                    'cascade cannot compute that. Use type = "battery", or give all sizes.'
+                )
+            if isinstance(device, FuelCell) and device.efficiency_curve is not None:
+                yield (
+                    f"components.{name}.efficiency_curve depends on the size, which the cascade "
+                    "is to compute. Give an efficiency, or give all sizes."
+                )
+
+    def _naming_problems(self, devices: dict[str, Component]) -> Iterator[str]:
+        if self.residual not in devices:
+            yield (
+                f"dispatch.residual is {shown(self.residual)}, but the plant has no store or "
+                f"backup of that name. {suggest(self.residual, devices)}"
+            )
+        elif self.residual in self.filters:
+            yield (
+                f"dispatch.filters.{self.residual} is for the residual device, which takes all "
+                "that is left. Remove that filter, or choose another dispatch.residual."
+            )
+        else:
+            for name in devices.keys() - {*self.filters, self.residual}:
+                yield (
+                    f"dispatch.filters.{name} is missing, so nothing would drive that component. "
+                    f"Add it, as in {name} = {{ stage = 2, horizon_h = 6 }}."
+                )
+        for name in self.filters:
+            if name not in devices:
+                yield f"dispatch.filters.{name} names no store or backup. {suggest(name, devices)}"
+
+    def prepare(self, spec: "Spec", inputs: Inputs) -> Prepared:
+        step_s = inputs.timeline.step_s
+        own_steps = {name: inputs.shelf.series[name].step_s for name in sorted(inputs.shelf.used)}
+        refuse(
+            f"dispatch.step is {written(step_s)}, which does not fit the {written(own_s)} of "
+            f"series.{name}. Choose a step that divides it, or a multiple of it."
+            for name, own_s in own_steps.items()
+            if not (_divides(step_s, own_s) or _divides(own_s, step_s))
+        )
+        net = Net(spec, inputs)
+        if own_steps.get(LOAD, step_s) > step_s:
+            net.notices.append(
+                f"The load is held over its {written(own_steps[LOAD])}, so the fastest devices "
+                "are sized without the changes within that time."
+            )
+        return Prepared(inputs, net, notices=tuple(net.notices))
+
+    def series_problems(self, plant: "Spec", inputs: Inputs) -> Iterator[str]:
+        timeline = inputs.timeline
+        return (
+            f"dispatch.filters.{name}.horizon_h reaches {np.max(own.horizon_h):g}, but its window "
+            f"must be shorter than the series, which cover {timeline.span_h:g} h. Lower it, or "
+            "use longer series."
+            for name, own in self.filters.items()
+            if np.any(2 * own.half_width(timeline.step_s) + 1 > timeline.steps)
+        )
+
+    def _layout(self, plant: "Spec", prepared: Prepared, designs: int) -> Layout:
+        refuse(self.series_problems(plant, prepared.inputs))
+        return Layout.of(plant, self.filters, self.residual, prepared.data, designs)
+
+    @property
+    def _correction_h(self) -> Any:
+        return np.inf if self.correction_h is None else self.correction_h
+
+    def simulate(self, plant: "Spec", prepared: Prepared, designs: int) -> Values:
+        layout = self._layout(plant, prepared, designs)
+        if _replays(plant):
+            each = [
+                cascade_replay.totals(plant, layout, foresight, self._correction_h)
+                for foresight in layout.net.foresights
+            ]
+        else:
+            plant, asked = cascade_sizing.sized(plant, layout)
+            each = [cascade_sizing.totals(plant, one, prepared.inputs.timeline) for one in asked]
+        totals = {name: worst(one[name] for one in each) for name in each[0]}
+        for name, cell in plant.of_kind(FuelCell).items():
+            if cell.fuel_unit == "kg":
+                totals[f"{name}_fuel_m3"] = totals[f"{name}_fuel"] / HYDROGEN_KG_PER_M3
+        return {**totals, "stage_share": layout.stage_share}
+
+    def traces(
+        self, plant: "Spec", prepared: Prepared, windows: Sequence[range]
+    ) -> Iterator[dict[str, Array]]:
+        layout = self._layout(plant, prepared, 1)
+        if not _replays(plant):
+            return cascade_sizing.traces(plant, layout, windows)
+        first = layout.net.foresights[0]
+        return cascade_replay.Replay(plant, layout, first, 0, self._correction_h).traces(windows)
+
+    def trace(self, plant: "Spec", prepared: Prepared, window: range) -> dict[str, Array]:
+        return next(self.traces(plant, prepared, [window]))
+
+    def beside_best(self, plant: "Spec", prepared: Prepared, results: Values) -> Values:
+        if _replays(plant):
+            return {}
+        sizes = {name: results[f"{name}_{d.size_name}"] for name, d in _devices(plant).items()}
+        replayed = self.simulate(with_sizes(plant, sizes), prepared, 1)
+        replayed["unserved_kwh"] *= plant.series[LOAD].converter_efficiency
+        return {
+            **{f"replay_{name}": replayed[name] for name in _REPLAYED},
+            **{f"{name}_replay_fuel": replayed[f"{name}_fuel"] for name in plant.of_kind(Backup)},
+        }
+
+
+def _divides(short_s: float, long_s: float) -> bool:
+    return abs(long_s / short_s - round(long_s / short_s)) < 1e-7

@@ -1,0 +1,224 @@
+"""From a study's series, forecasts and filters to the cascade that a kernel runs."""
+
+import math
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from hybridsize.engine.components.backup import Backup
+from hybridsize.engine.components.base import Renewable
+from hybridsize.engine.declare import FRACTION, Array, Section, key
+from hybridsize.engine.durations import DAY_S
+from hybridsize.engine.forecasts.base import Forecast
+from hybridsize.engine.forecasts.simple import Perfect, Persistence, Scaled, WorstOf
+from hybridsize.engine.series.inputs import LOAD, Inputs
+from hybridsize.kernels import filters
+from hybridsize.kernels.filters import BLOCK
+
+if TYPE_CHECKING:
+    from hybridsize.engine.study.spec import Spec
+
+Makers = Mapping[str, Callable[[], Array]]
+_PART = 1 << 16
+_CACHE_LINE = 8  # numbers
+
+
+class Filter(Section):
+    """A centred moving average, whose output one device follows."""
+
+    stage: int = key("Its place; each stage filters what the earlier ones leave", "", ge=1)
+    horizon_h: float = key(
+        "Width of its window, past and future together", "h", role="design", ge=0
+    )
+    share: float = key("Share of the average that it takes", FRACTION, 1.0, role="design")
+
+    def half_width(self, step_s: float) -> Any:
+        """In steps, rounded half up."""
+        return np.floor(self.horizon_h * 3600 / (2 * step_s) + 0.5 + 1e-9)
+
+
+class Foresight(NamedTuple):
+    """One forecast. Those that are the measurements, scaled or delayed, need no series."""
+
+    factor: float = 1.0
+    repeats: bool = False
+    series: int = 0  # which of `Net`'s; the first is the measured
+
+
+class Net:
+    """Load less renewables as running sums, measured and forecast, shared by all designs.
+
+    Renewables of one size are folded into the load, as a pass is bound by the bytes that it reads.
+    Sizes are no `setup` keys, so that happens at the first use. Only the last sums are kept.
+    """
+
+    def __init__(self, spec: "Spec", inputs: Inputs) -> None:
+        self.inputs = inputs
+        self.notices: list[str] = []
+        self._series: list[Makers] = [Perfect(model="perfect").expected(spec, inputs).powers]
+        given = spec.forecast
+        several = given.forecasts.values() if isinstance(given, WorstOf) else [given]
+        self.foresights = [self._add(spec, forecast) for forecast in several]
+        self._kept: dict[Any, Array] = {}
+        self._lock = threading.Lock()
+
+    def _add(self, spec: "Spec", forecast: Forecast | None) -> Foresight:
+        if forecast is None or isinstance(forecast, Perfect):
+            return Foresight()
+        if isinstance(forecast, Scaled):
+            return Foresight(factor=forecast.factor)
+        if isinstance(forecast, Persistence):
+            return Foresight(repeats=True)
+        expected = forecast.expected(spec, self.inputs)
+        self._series.append(expected.powers)
+        self.notices += expected.notices
+        return Foresight(series=len(self._series) - 1)
+
+    def sums(self, fixed_kw: Mapping[str, float], varied: Sequence[str]) -> Array:
+        """For each of the series in turn: a row for the folded load, and one per varied source."""
+        label = (tuple(fixed_kw.items()), tuple(varied))
+        with self._lock:
+            if label not in self._kept:
+                self._kept.clear()
+                folded = {LOAD: 1.0, **{name: -size for name, size in fixed_kw.items()}}
+                mixes = [folded, *({name: 1.0} for name in varied)]
+                rows = [(makers, mix) for makers in self._series for mix in mixes]
+                sums = np.zeros((len(rows), self.inputs.timeline.steps + BLOCK))
+                for row, (makers, mix) in zip(sums, rows, strict=True):
+                    power = row[:-BLOCK]
+                    for name, weight in mix.items():
+                        _add_weighted(power, weight, makers[name]())
+                    filters.accumulate(power, power.mean(), row)
+                self._kept[label] = sums
+            return self._kept[label]
+
+
+def _add_weighted(total: Array, weight: float, values: Array) -> None:
+    for first in range(0, len(total), _PART):
+        total[first : first + _PART] += weight * values[first : first + _PART]
+
+
+def _aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line."""
+    spare = np.zeros(math.prod(shape) + _CACHE_LINE)
+    skipped = -(spare.ctypes.data // spare.itemsize) % _CACHE_LINE
+    return spare[skipped : skipped + math.prod(shape)].reshape(shape)
+
+
+def in_order(plant: "Spec", table: Mapping[str, Filter], residual: str) -> list[list[str]]:
+    """The devices by stage. Within one, sources come before stores, and else as written."""
+    sources = plant.of_kind(Backup)
+    names = sorted(table, key=lambda name: (table[name].stage, name not in sources))
+    stages = [list(group) for _, group in groupby(names, lambda name: table[name].stage)]
+    return [*stages, [residual]]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The filters of a batch. Its tables have a row per design and a column per device."""
+
+    net: Net
+    stages: list[list[str]]
+    fixed_kw: dict[str, float]
+    varied_kw: dict[str, Array]
+    half_width: Array
+    share: Array
+    mean_kw: Array
+    stage_share: Array  # the largest sum of a stage's shares
+
+    @classmethod
+    def of(
+        cls, plant: "Spec", table: Mapping[str, Filter], residual: str, net: Net, designs: int
+    ) -> "Layout":
+        inputs, stages = net.inputs, in_order(plant, table, residual)
+        every = {**table, residual: Filter(stage=1, horizon_h=0.0)}
+        sizes = {name: source.size for name, source in plant.of_kind(Renewable).items()}
+        left_kw = inputs.means[LOAD] - sum(kw * inputs.means[n] for n, kw in sizes.items())
+        columns, stage_share = [], np.zeros(designs)
+        for stage in stages:
+            for name in stage:
+                mean_kw = every[name].share * left_kw
+                mean_kw = np.where(np.abs(mean_kw) > inputs.zero_kw, mean_kw, 0.0)
+                half_width = every[name].half_width(inputs.timeline.step_s)
+                found = (half_width, every[name].share, mean_kw)
+                columns.append([np.broadcast_to(values, designs) for values in found])
+            taken = sum(every[name].share for name in stage)
+            left_kw = left_kw * (1 - taken)
+            stage_share = stage_share if stage is stages[-1] else np.maximum(stage_share, taken)
+        fixed = {name: float(kw) for name, kw in sizes.items() if np.ndim(kw) == 0}
+        varied = {name: kw for name, kw in sizes.items() if name not in fixed}
+        half_width, share, mean_kw = np.ascontiguousarray(np.transpose(columns, (1, 2, 0)))
+        return cls(net, stages, fixed, varied, half_width, share, mean_kw, stage_share)
+
+    @property
+    def devices(self) -> list[str]:
+        return [name for stage in self.stages for name in stage]
+
+    def settings(self, design: int) -> tuple[float, ...]:
+        """Designs for which this is equal have the same references."""
+        varied = (kw[design] for kw in self.varied_kw.values())
+        return (*self.half_width[design], *self.share[design], *varied)
+
+    def cascade(self, design: int, foresight: Foresight) -> filters.Cascade:
+        """A fresh one, before its first block."""
+        sums = self.net.sums(self.fixed_kw, list(self.varied_kw))
+        mix = [1.0, *(-kw[design] for kw in self.varied_kw.values())]
+        weights = np.zeros((2, len(sums)))
+        for signal, series in ((filters.MEASURED, 0), (filters.FORECAST, foresight.series)):
+            weights[signal, series * len(mix) : (series + 1) * len(mix)] = mix
+
+        half_width = self.half_width[design].astype(np.int64)
+        first_device = np.cumsum([0, *map(len, self.stages)])
+        widest = np.maximum.reduceat(half_width, first_device[:-1])
+        reach = widest // BLOCK + 1
+        lead = reach.sum() - reach.cumsum()
+        ring_blocks = np.append(0, lead[:-1] + reach[1:] + 1)
+        ring_ends = np.cumsum((ring_blocks + 1) * BLOCK)
+        compensated = foresight != Foresight()
+        return filters.Cascade(
+            sums=sums,
+            weights=weights,
+            forecast_factor=float(foresight.factor),
+            forecast_lag=self._lag(int(widest.sum())) if foresight.repeats else 0,
+            compensated=compensated,
+            first_device=first_device,
+            lead=lead,
+            ring_start=np.append(0, ring_ends[:-1]),
+            ring_blocks=ring_blocks,
+            half_width=half_width,
+            gain=self.share[design] / (2 * half_width + 1),
+            mean_kw=self.mean_kw[design],
+            delivered=np.zeros((2, len(half_width))),
+            rings=_aligned(1 + compensated, ring_ends[-1]),
+            scratch=_aligned(filters.SCRATCH),
+        )
+
+    def _lag(self, look_ahead: int) -> int:
+        """The fewest whole days by which all that the filters see ahead is already measured."""
+        timeline = self.net.inputs.timeline
+        day = DAY_S / timeline.step_s
+        lag = max(round(math.ceil(look_ahead / day) * day), look_ahead)
+        return lag if lag + look_ahead <= timeline.steps else look_ahead
+
+
+class References:
+    """Every device's reference power, read forwards through the year."""
+
+    def __init__(self, cascade: filters.Cascade) -> None:
+        self._cascade = cascade
+        self._done = -2 * int(cascade.lead[0])
+        self._last = np.empty((len(cascade.gain), 0))  # the block before `_done`
+
+    def read(self, window: range) -> Array:
+        """[device, step]. A window may not start before the last one's end."""
+        first, stop = window.start // BLOCK, -(-window.stop // BLOCK)
+        powers = np.empty((len(self._last), (stop - max(first, self._done)) * BLOCK))
+        filters.references(self._cascade, self._done, max(first, self._done), powers)
+        if first < self._done:
+            powers = np.hstack([self._last, powers])
+        self._done, self._last = stop, powers[:, -BLOCK:].copy()
+        return powers[:, window.start - first * BLOCK : window.stop - first * BLOCK]

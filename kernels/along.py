@@ -1,0 +1,90 @@
+"""Lanes that hold `LANES` consecutive steps of one design, and so do mix."""
+
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from hybridsize.kernels.lanes import LANES, VECTOR, lanes_type
+
+Cursor: TypeAlias = Any
+
+_INDEX = ir.IntType(32)
+
+
+def _shuffled(builder: Any, value: Any, sources: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.VectorType(_INDEX, LANES)(sources))
+
+
+@intrinsic
+def running_sum(typing: Any, value: Any) -> Any:
+    """Each lane plus all before it, in Sklansky's order, which suits any width of register."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (total,) = values
+        for width in (1 << level for level in range(LANES.bit_length() - 1)):
+            upper = [lane // width % 2 for lane in range(LANES)]
+            ends = [lane // (2 * width) * 2 * width + width - 1 for lane in range(LANES)]
+            joined = builder.fadd(total, _shuffled(builder, total, ends))
+            total = builder.select(ir.VectorType(ir.IntType(1), LANES)(upper), joined, total)
+        return total
+
+    return lanes_type(value), lower
+
+
+@intrinsic
+def last_everywhere(typing: Any, value: Any) -> Any:
+    """The last lane, in every lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffled(builder, values[0], [LANES - 1] * LANES)
+
+    return lanes_type(value), lower
+
+
+@intrinsic
+def cursor(typing: Any, array: Any, index: Any) -> Any:
+    """A place in a contiguous array. Unlike a slice, a step can return it."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(context.make_array(array)(context, builder, values[0]).data, values[1:])
+
+    return types.CPointer(types.float64)(array, types.intp), lower
+
+
+def _pack_at(builder: Any, values: Any) -> Any:
+    return builder.bitcast(builder.gep(values[0], [values[1]]), VECTOR.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, place: Any, offset: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_pack_at(builder, values), align=8)
+
+    return lanes_type(place, types.intp), lower
+
+
+@intrinsic
+def save(typing: Any, place: Any, offset: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _pack_at(builder, values), align=8)
+        return context.get_dummy_value()
+
+    return types.none(place, types.intp, lanes_type), lower
+
+
+@intrinsic
+def prefetch(typing: Any, place: Any, offset: Any) -> Any:
+    """Ask for a cache line to be brought into the second level. Any offset is harmless."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_pack_at(builder, values), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        reading, second_level, of_data = _INDEX(0), _INDEX(2), _INDEX(1)
+        builder.call(function, [address, reading, second_level, of_data])
+        return context.get_dummy_value()
+
+    return types.none(place, types.intp), lower

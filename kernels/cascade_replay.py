@@ -1,0 +1,145 @@
+"""Devices of given sizes follow a cascade's references, within their limits and with their losses.
+
+Parameters and state hold one pack of designs for each device, in the cascade's order. Each device
+has a row in every table, and its `kind` says which one counts. The devices take turns over a
+stretch of steps, so that each keeps its state in registers.
+"""
+
+from typing import Any, NamedTuple
+
+from hybridsize.kernels.backup import Backup, BackupUse, Stack, backup_kw, use_backup
+from hybridsize.kernels.bus import Supply, count_supply, unserved_kw
+from hybridsize.kernels.jit import kernel, step
+from hybridsize.kernels.lanes import LANES, Lanes, clip, first_lane, multiply_add, spread, where
+from hybridsize.kernels.packs import Array, put, take
+from hybridsize.kernels.storage import (
+    Battery,
+    LeadAcid,
+    StoreUse,
+    count_store,
+    exchange,
+    state_of_charge,
+)
+from hybridsize.kernels.wear import supercapacitor_wear
+
+SOURCE, CURVED_SOURCE, BATTERY, LEAD_ACID, SUPERCAPACITOR = range(5)
+
+
+class Devices(NamedTuple):
+    kind: Any  # [device]
+    sources: tuple[Lanes, ...]  # the fields of a `Stack` but its last
+    efficiency_lines: Array  # [device, line, column]
+    batteries: Battery
+    lead_acids: LeadAcid
+    correction_per_h: Lanes  # kW asked of the first device per kWh that a store lacks
+
+
+class State(NamedTuple):
+    sources: BackupUse
+    stores: StoreUse
+    worn: Lanes  # the sum of a source's squared output, or of a supercapacitor's wear per year
+    planned_kwh: Lanes  # what a store would hold on its reference alone, without losses
+    supply: Supply  # one pack for all devices
+    passed_kw: Array  # [step of a stretch, lane]: what the earlier devices have left
+
+
+class _Turn(NamedTuple):
+    """One device's stretch."""
+
+    device: int
+    references: Array  # [step, lane], or one lane for all designs
+    trace: Array  # [power or SOC, step]
+
+
+@step
+def _reference_kw(turn: _Turn, t: int) -> Lanes:
+    row = turn.references[t]
+    return spread(row[0]) if len(row) == 1 else take(row, 0)
+
+
+@step
+def _run_source(devices: Devices, state: State, turn: _Turn, zero_kw: float) -> None:
+    at = turn.device * LANES
+    unit = Stack(*(*take(devices.sources, at), devices.efficiency_lines[turn.device]))
+    use, squared = take(state.sources, at), take(state.worn, at)
+    is_curved = devices.kind[turn.device] == CURVED_SOURCE
+    for t in range(len(turn.references)):
+        wanted_kw = take(state.passed_kw[t], 0) + _reference_kw(turn, t)
+        power_kw = backup_kw(unit, wanted_kw > zero_kw, wanted_kw, use.power_kw)
+        if is_curved:
+            use = use_backup(unit, use, power_kw)
+        else:
+            use = use_backup(Backup(unit.min_kw, unit.max_kw), use, power_kw)
+            squared = multiply_add(power_kw, power_kw, squared)
+        put(state.passed_kw[t], 0, wanted_kw - power_kw)
+        if t < turn.trace.shape[1]:
+            turn.trace[0, t] = first_lane(power_kw)
+    put((state.sources, state.worn), at, (use, squared))
+
+
+@step
+def _lacking_kw(devices: Devices, state: State, at: int) -> Lanes:
+    lacking_kwh = take(state.planned_kwh, at) - take(state.stores.stored_kwh, at)
+    return lacking_kwh * take(devices.correction_per_h, at)
+
+
+@step
+def _run_store(store: Any, devices: Devices, state: State, turn: _Turn, step_h: float) -> None:
+    at = turn.device * LANES
+    use, worn, planned_kwh = take((state.stores, state.worn, state.planned_kwh), at)
+    lacking_kw, wears = _lacking_kw(devices, state, at), devices.kind[turn.device] == SUPERCAPACITOR
+    soc_per_kwh = state_of_charge(store, 1.0)
+    for t in range(len(turn.references)):
+        reference_kw = _reference_kw(turn, t)
+        wanted_kw = take(state.passed_kw[t], 0) + (reference_kw - lacking_kw)
+        power_kw, stored_kwh = exchange(store, use.stored_kwh, wanted_kw, step_h)
+        use = count_store(use, power_kw, stored_kwh)
+        put(state.passed_kw[t], 0, wanted_kw - power_kw)
+        planned_kwh = multiply_add(reference_kw, -step_h, planned_kwh)
+        if wears:
+            worn += supercapacitor_wear(stored_kwh * soc_per_kwh)
+        if t < turn.trace.shape[1]:
+            turn.trace[0, t] = first_lane(power_kw)
+            turn.trace[1, t] = first_lane(stored_kwh * soc_per_kwh)
+    planned_kwh = clip(planned_kwh, store.floor_kwh, store.ceiling_kwh)
+    put((state.stores, state.worn, state.planned_kwh), at, (use, worn, planned_kwh))
+
+
+@kernel
+def run_replay(
+    references: Array, devices: Devices, state: State, step_h: float, zero_kw: float, trace: Array
+) -> None:
+    """Carry `state` on through `references[device, step, lane]`.
+
+    A `trace[device, power or SOC, step]` ends with a row of unserved and spilled power.
+    """
+    count, stretch = len(devices.kind), len(state.passed_kw)
+    for first in range(0, references.shape[1], stretch):
+        # What the first device is asked for in addition, the stores are relieved of.
+        correction_kw = spread(0.0)
+        for device in range(count):
+            correction_kw += _lacking_kw(devices, state, device * LANES)
+        for t in range(stretch):
+            put(state.passed_kw[t], 0, correction_kw)
+
+        for device in range(count):
+            turn = _Turn(
+                device, references[device, first : first + stretch], trace[device, :, first:]
+            )
+            kind, at = devices.kind[device], device * LANES
+            if kind <= CURVED_SOURCE:
+                _run_source(devices, state, turn, zero_kw)
+            elif kind == LEAD_ACID:
+                _run_store(take(devices.lead_acids, at), devices, state, turn, step_h)
+            else:
+                _run_store(take(devices.batteries, at), devices, state, turn, step_h)
+
+        supply = take(state.supply, 0)
+        for t in range(min(stretch, references.shape[1] - first)):
+            left_kw = take(state.passed_kw[t], 0)
+            spilled_kw = where(left_kw < -zero_kw, -left_kw, 0.0)
+            supply = count_supply(supply, left_kw, spilled_kw, zero_kw)
+            if first + t < trace.shape[2]:
+                trace[count, 0, first + t] = first_lane(unserved_kw(left_kw, zero_kw))
+                trace[count, 1, first + t] = first_lane(spilled_kw)
+        put(state.supply, 0, supply)
