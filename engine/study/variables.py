@@ -43,8 +43,12 @@ class Variable:
         """Both ends are included, even where the last step is a short one."""
         if self.listed is not None:
             return np.array(self.listed, dtype=int if self.whole else float)
+        return self.stepped(np.arange(self.count))
+
+    def stepped(self, places: Any) -> Array:
+        """Some of the values of a range with a step, which may be too many to list."""
         assert self.step is not None
-        values = np.append(self.low + self.step * np.arange(self.count - 1), self.high)
+        values = np.where(places < float(self.count - 1), self.low + self.step * places, self.high)
         digits = 12 - math.floor(math.log10(max(abs(self.low), abs(self.high), self.step)))
         return values.astype(int) if self.whole else values.round(digits)
 
