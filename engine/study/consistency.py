@@ -17,10 +17,15 @@ from hybridsize.engine.study.variables import Variable
 _EXHAUSTIVE_VARIABLES = 12
 
 
-def siblings(types: Sequence[Any]) -> list[type[Strategy]]:
-    """The strategies that could run components of these types. Their settings stay legal."""
+def siblings(types: Sequence[Any], dispatch: Tree) -> list[type[Strategy]]:
+    """The strategies that could run this plant with these keys. Their settings stay legal."""
     plant = dict(enumerate(types))
-    return [s for s in STRATEGIES.values() if not any(_slot_problems(s, "", plant))]
+    return [
+        strategy
+        for strategy in STRATEGIES.values()
+        if not any(_slot_problems(strategy, "", plant))
+        and all(name in dispatch for name, f in strategy.model_fields.items() if f.is_required())
+    ]
 
 
 def _slot_problems(strategy: type[Strategy], title: str, types: Mapping[Any, Any]) -> Iterator[str]:
@@ -71,7 +76,7 @@ def problems(spec: Spec, variables: Sequence[Variable], written: Tree) -> Iterat
         yield from (*misfits, *table_problems(dict(spec)))
         return
     yield from value_problems(spec.bound(corners(variables)))
-    for dotted, reason in _ignored(spec):
+    for dotted, reason in _ignored(spec, written):
         if _is_written(written, dotted):
             yield f"{dotted} would be ignored, as {reason}. Remove it."
     known = spec.quantities()
@@ -88,8 +93,10 @@ def _is_written(tree: Any, dotted: str) -> bool:
     return True
 
 
-def _ignored(spec: Spec) -> Iterator[tuple[str, str]]:
-    family = siblings([component.type for component in spec.components.values()])
+def _ignored(spec: Spec, written: Tree) -> Iterator[tuple[str, str]]:
+    family = siblings(
+        [component.type for component in spec.components.values()], written["dispatch"]
+    )
     features = {spec.economics.model}.union(*(strategy.features for strategy in family))
     unread = f"{spec.dispatch.strategy} does not read it"
     if "forecast" not in features:
@@ -108,7 +115,20 @@ def _needs(section: Section) -> Iterator[tuple[str, str]]:
             yield name, needs
 
 
+def _left_to_siblings(spec: Spec, written: Tree) -> Iterator[str]:
+    features = {*ECONOMICS, *spec.dispatch.features}
+    own = type(spec.dispatch).model_fields
+    yield from (f"dispatch.{name}" for name in written["dispatch"] if name not in own)
+    if "forecast" in written and "forecast" not in features:
+        yield "[forecast]"
+    for path, section in sections(spec):
+        unread = (path + name for name, needs in _needs(section) if needs not in features)
+        yield from (dotted for dotted in unread if _is_written(written, dotted))
+
+
 def notices(spec: Spec, written: Tree) -> Iterator[str]:
+    if unread := ", ".join(_left_to_siblings(spec, written)):
+        yield f"{spec.dispatch.strategy} does not read {unread}."
     for name, component in spec.components.items():
         preset = presets().get(component.preset or "")
         given = written["components"][name]

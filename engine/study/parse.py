@@ -72,7 +72,7 @@ class _Parser:
 
     def dispatch(self, table: Any) -> Strategy:
         own = selected(STRATEGIES, table, "dispatch")
-        others = consistency.siblings([part.get("type") for part in self.filled.values()])
+        others = consistency.siblings([part.get("type") for part in self.filled.values()], table)
         return self.ranged([own, *others], table, "dispatch")
 
     def each(self, table: Any, place: str, parse: Callable[..., Any]) -> dict[str, Any]:

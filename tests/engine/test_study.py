@@ -68,6 +68,7 @@ def test_a_siblings_settings_stay_legal_and_are_still_checked():
     study = tables([1, 2], {"cell": FUEL_CELL}, "five_state")
     with_siblings = load_study(study, {"dispatch.horizon_steps": 3, "forecast.model": "ar"})
     xr.testing.assert_equal(simulate(with_siblings), simulate(load_study(study)))
+    assert "five_state does not read dispatch.horizon_steps, [forecast]." in with_siblings.notices
     assert "horizon_steps is 0" in refusal(study, {"dispatch.horizon_steps": 0})
 
 
