@@ -1,9 +1,13 @@
 """Writing one design's trace to a file, a part at a time."""
 
 import gzip
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import csv, parquet
 
 from hybridsize.engine import batch
 from hybridsize.engine.errors import InputError
@@ -12,40 +16,64 @@ from hybridsize.engine.study.study import Study
 
 STEPS_PER_PART = 1 << 20
 
+_ENDINGS = (".csv", ".csv.gz", ".parquet")
 
-def _open(path: Path, like: Path, mode: str) -> TextIO:
-    opener: Any = gzip.open if like.name.endswith(".gz") else open
-    return opener(path, mode, encoding="utf-8", newline="")
+
+def _open(path: Path, like: Path, mode: str) -> Any:
+    return gzip.open(path, mode, compresslevel=1) if like.suffix == ".gz" else path.open(mode)
+
+
+def _columns_in(path: Path) -> list[str]:
+    try:
+        if path.suffix == ".parquet":
+            return parquet.read_schema(path).names
+        with _open(path, path, "rb") as file:
+            return file.readline(100_000).decode().rstrip().split(",")
+    except (OSError, ValueError, EOFError):
+        return []
 
 
 def check_trace_path(path: Path) -> None:
     """Only an earlier trace may be replaced: the path could be one of the study's own files."""
-    if not path.name.endswith((".csv", ".csv.gz")):
+    if not path.name.endswith(_ENDINGS):
         raise InputError(
-            f"{path}: a trace is written as .csv or .csv.gz. Use one of those endings."
+            f"{path}: a trace is written as {', '.join(_ENDINGS)}. Use one of those endings."
         )
     if not path.absolute().parent.is_dir():
         raise InputError(f"{path}: there is no folder {path.parent}. Make it first.")
-    if path.exists() and path.stat().st_size:
-        try:
-            with _open(path, path, "rt") as file:
-                header = file.readline(100_000)
-            replaceable = header.startswith("time,load_kw,") and "unserved_kw" in header
-        except (OSError, ValueError):
-            replaceable = False
-        if not replaceable:
+    if path.is_dir() or (path.exists() and path.stat().st_size):
+        columns = _columns_in(path)
+        if columns[:2] != ["time", "load_kw"] or "unserved_kw" not in columns:
             raise InputError(f"{path} exists and is no trace. Choose another name.")
+
+
+def _parts(study: Study, design: Mapping[str, float]) -> Iterator[pa.Table]:
+    timeline = batch.one_design(study, design)[1].inputs.timeline
+    steps = range(timeline.steps)
+    windows = [steps[first : first + STEPS_PER_PART] for first in steps[::STEPS_PER_PART]]
+    in_seconds = timeline.step_s % 1 == 0 and timeline.start == timeline.start.floor("s")
+    for part in (trace_of(study, design, window) for window in windows):
+        time = part["time"].values.astype("datetime64[s]" if in_seconds else "datetime64[us]")
+        columns = {name: part[name].values + 0.0 for name in part.data_vars}  # no negative zeros
+        yield pa.table({"time": time, **columns})
+
+
+def _writer(file: Any, path: Path, schema: pa.Schema) -> Any:
+    if path.suffix == ".parquet":
+        return parquet.ParquetWriter(file, schema, use_dictionary=False)
+    file.write(f"{','.join(schema.names)}\n".encode())
+    return csv.CSVWriter(file, schema, write_options=csv.WriteOptions(include_header=False))
 
 
 def write_trace(study: Study, design: Mapping[str, float], path: Path) -> None:
     check_trace_path(path)
-    steps = batch.one_design(study, design)[1].inputs.timeline.steps
+    parts = _parts(study, design)
+    first = next(parts)
     partial = path.with_name(f".{path.name}.partial")
     try:
-        with _open(partial, path, "wt") as file:
-            for first in range(0, steps, STEPS_PER_PART):
-                part = trace_of(study, design, range(first, first + STEPS_PER_PART))
-                (part.to_dataframe() + 0.0).to_csv(file, header=first == 0)  # no negative zeros
+        with _open(partial, path, "wb") as file, _writer(file, path, first.schema) as writer:
+            for part in itertools.chain([first], parts):
+                writer.write_table(part)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

@@ -13,7 +13,8 @@ def simulate(
     name: StudyName,
     settings: Settings = None,
     trace: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the time series to a CSV file.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the time series: .csv, .csv.gz or .parquet."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
