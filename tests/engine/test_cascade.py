@@ -163,9 +163,9 @@ def test_forecasts_that_need_no_series_equal_that_series(forecast, steps, values
 def test_the_worst_of_several_forecasts_sets_each_size():
     forecasts = {
         "low": {"model": "scaled", "factor": 0.5},
+        "high": {"model": "scaled", "factor": 1.5},
         "off": {"model": "noisy", "error": 0.05},
     }
-    forecasts["exact"] = {"model": "perfect"}
     each = [figures(cascade(LOAD, STAGES, {"forecast": one})) for one in forecasts.values()]
     both = figures(
         cascade(LOAD, STAGES, {"forecast": {"model": "worst_of", "forecasts": forecasts}})
