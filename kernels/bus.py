@@ -36,6 +36,14 @@ def output_kw(sizes_kw: Any, per_kw: Any, index: Any) -> Lanes:
 
 
 @step
+def less_output(power_kw: Lanes, sizes_kw: Any, per_kw: Any, index: Any) -> Lanes:
+    """A power less the joint output of a group of sources."""
+    for source in range(len(sizes_kw)):
+        power_kw = multiply_add(sizes_kw[source], -per_kw[source][index], power_kw)
+    return power_kw
+
+
+@step
 def no_supply() -> Supply:
     zero = spread(0.0)
     return Supply(zero, zero, zero, zero, zero)

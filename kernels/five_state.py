@@ -90,32 +90,41 @@ def _is_short(plant: Plant, energy: Balance, stored_kwh: Lanes, step_h: float) -
     return energy.load > energy.renewable + deliverable
 
 
+class Expected(NamedTuple):
+    """The energies that the controller compares, and the stored kWh that it foresees."""
+
+    energy: Balance
+    lowest: Lanes
+    highest: Lanes
+    for_start: Lanes  # the one of the two that must be at the floor to start the fuel cell
+
+
 @step
-def _events(plant: Plant, state: Lanes, lowest: Lanes, highest: Lanes, tested: Lanes) -> Any:
-    """Full, low, and released from state 4 or 5, when the stored kWh span lowest to highest."""
-    battery = plant.battery
+def _events(plant: Plant, state: Lanes, expected: Expected) -> Any:
+    """Full, low, drained in state 4, and refilled in state 5."""
+    battery, (_, lowest, highest, for_start) = plant.battery, expected
     tolerance = battery.size_kwh * SOC_TOLERANCE
-    full = lowest >= where(battery.size_kwh > 0.0, battery.ceiling_kwh - tolerance, math.inf)
-    low = tested <= battery.floor_kwh + tolerance
-    drained = (state == BATTERY_ONLY) & (highest < battery.ceiling_kwh - plant.hysteresis_kwh)
-    refilled = (state == FUEL_CELL) & (lowest > battery.floor_kwh + plant.hysteresis_kwh)
-    return full, low, drained | refilled
+    return (
+        lowest >= where(battery.size_kwh > 0.0, battery.ceiling_kwh - tolerance, math.inf),
+        for_start <= battery.floor_kwh + tolerance,
+        (state == BATTERY_ONLY) & (highest < battery.ceiling_kwh - plant.hysteresis_kwh),
+        (state == FUEL_CELL) & (lowest > battery.floor_kwh + plant.hysteresis_kwh),
+    )
 
 
 @by_model
 def _expect(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: Any) -> Any:
-    """The energies that the controller compares, then: full, empty and released."""
+    """What is `Expected` after a step."""
 
 
 @_expect.register(None)
-def _at_present(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: Any) -> Any:
-    _, stored_kwh, _, step_h, _ = moment
-    full, low, released = _events(plant, state, stored_kwh, stored_kwh, stored_kwh)
-    return now, full, low & _is_short(plant, now, stored_kwh, step_h), released
+def _at_present(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: Any) -> Expected:
+    _, stored_kwh, _, _, _ = moment
+    return Expected(now, stored_kwh, stored_kwh, stored_kwh)
 
 
 @_expect.register(Outlook)
-def _rolled_out(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: Any) -> Any:
+def _rolled_out(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: Any) -> Expected:
     t, stored_kwh, fuel_cell_kw, step_h, zero_kw = moment
     energy = _balance(plant, outlook.energy, t)
     short = _is_short(plant, energy, stored_kwh, step_h)
@@ -126,27 +135,35 @@ def _rolled_out(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: 
         fuel_cell_kw = _fuel_cell_kw(plant, state, net_kw, fuel_cell_kw, zero_kw)
         _, stored_kwh = exchange(plant.battery, stored_kwh, net_kw - fuel_cell_kw, step_h)
         lowest, highest = minimum(lowest, stored_kwh), maximum(highest, stored_kwh)
-        tested = lowest if outlook.start_on_any_step else highest
-        full, low, released = _events(plant, state, lowest, highest, tested)
+        expected = Expected(
+            energy, lowest, highest, lowest if outlook.start_on_any_step else highest
+        )
+        full, low, drained, refilled = _events(plant, state, expected)
         # A test of every SOC that has failed once stays failed, so most roll-outs end early.
         may_start = short & (~low if outlook.start_on_any_step else low)
         ahead += 1
         undecided = ahead < outlook.ahead.load.shape[1] and any_of(
-            ((state < BATTERY_ONLY) & (full | may_start)) | released
+            ((state < BATTERY_ONLY) & (full | may_start)) | drained | refilled
         )
-    return energy, full, low & short, released
+    return expected
 
 
 @step
-def _next_state(plant: Plant, state: Lanes, expected: Any) -> Lanes:
-    (load, wind, renewable), full, empty, released = expected
-    # States 1 to 3 move one place toward the one that suits the energies; a tie moves nothing.
-    upward = load > where(state == WIND, wind, where(state == WIND_AND_PV, renewable, math.inf))
-    downward = load < where(state == DISCHARGING, renewable, where(state == WIND, 0.0, wind))
-    following = where(upward, state + 1.0, where(downward, state - 1.0, state))
-    following = where(full, BATTERY_ONLY, where(empty, FUEL_CELL, following))
-    released |= (state == where(plant.battery.size_kwh > 0.0, 0.0, FUEL_CELL)) & (load <= renewable)
-    return where(state < BATTERY_ONLY, following, where(released, WIND, state))
+def _next_state(
+    plant: Plant, state: Lanes, expected: Expected, stored_kwh: Lanes, step_h: float
+) -> Lanes:
+    load, wind, renewable = expected.energy
+    full, low, drained, refilled = _events(plant, state, expected)
+    on_renewables = state < BATTERY_ONLY
+    following = where((state == WIND) & (load > wind), WIND_AND_PV, state)
+    following = where((state == DISCHARGING) & (load < renewable), WIND_AND_PV, following)
+    following = where((state == WIND_AND_PV) & (load > renewable), DISCHARGING, following)
+    following = where(((state == WIND_AND_PV) & (load < wind)) | drained, WIND, following)
+    if any_of(low | (state == FUEL_CELL)):
+        empty = on_renewables & low & _is_short(plant, expected.energy, stored_kwh, step_h)
+        covered = (state == FUEL_CELL) & (plant.battery.size_kwh <= 0.0) & (load <= renewable)
+        following = where(empty, FUEL_CELL, where(refilled | covered, WIND, following))
+    return where(on_renewables & full, BATTERY_ONLY, following)
 
 
 @kernel
@@ -193,6 +210,7 @@ def run_five_state(
                 record(trace, t - trace_from, row)
 
             moment = (t, battery.stored_kwh, fuel_cell.power_kw, step_h, zero_kw)
-            state = _next_state(plant, state, _expect(outlook, plant, state, now, moment))
+            expected = _expect(outlook, plant, state, now, moment)
+            state = _next_state(plant, state, expected, battery.stored_kwh, step_h)
 
         put(totals, design, (supply, battery, fuel_cell))

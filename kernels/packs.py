@@ -84,6 +84,9 @@ def take(typing: Any, packed: Any, first: Any) -> Any:
                 return builder.load(_address(context, builder, kind, value, values[1]), align=8)
             return value
 
+        # LLVM would spill lanes to a stack aligned to 16 bytes, across two cache lines each.
+        builder.function.attributes.alignstack = 64
+        builder.function.attributes.add("nounwind")  # llvmlite prints no attributes without a flag
         return impl_ret_borrowed(context, builder, signature.return_type, load(packed, values[0]))
 
     return _as_lanes(packed)(packed, types.intp), lower
