@@ -12,23 +12,42 @@ from hybridsize.kernels.lanes import LANES, VECTOR, lanes_type
 Cursor: TypeAlias = Any
 
 _INDEX = ir.IntType(32)
+_INDICES = ir.VectorType(_INDEX, LANES)
 
 
 def _shuffled(builder: Any, value: Any, sources: list[int]) -> Any:
-    return builder.shuffle_vector(value, value, ir.VectorType(_INDEX, LANES)(sources))
+    """A source of `LANES` or more gives zero."""
+    # Where LLVM sees that they are zeros, it chooses an expansion, at thrice the cost of a shift.
+    word = ir.IntType(64)
+    hidden = builder.asm(ir.FunctionType(word, [word]), "", "=r,0", [word(0)], False)
+    hidden.attributes.add("readnone")
+    hidden.attributes.add("nounwind")
+    zero = builder.insert_element(VECTOR(None), builder.bitcast(hidden, VECTOR.element), _INDEX(0))
+    zeros = builder.shuffle_vector(zero, zero, _INDICES([0] * LANES))
+    return builder.shuffle_vector(value, zeros, _INDICES(sources))
 
 
 @intrinsic
 def running_sum(typing: Any, value: Any) -> Any:
-    """Each lane plus all before it, in Sklansky's order, which suits any width of register."""
+    """Each lane plus all before it: first within each register, then from one to the next."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (total,) = values
+        features = context.codegen().magic_tuple()[2]
+        register = 8 if "+avx512f" in features else 4 if "+avx" in features else 2
         for width in (1 << level for level in range(LANES.bit_length() - 1)):
-            upper = [lane // width % 2 for lane in range(LANES)]
-            ends = [lane // (2 * width) * 2 * width + width - 1 for lane in range(LANES)]
-            joined = builder.fadd(total, _shuffled(builder, total, ends))
-            total = builder.select(ir.VectorType(ir.IntType(1), LANES)(upper), joined, total)
+            if width < register:
+                # Zeros from the same register's last lanes make this one plain shift.
+                shifted = [
+                    lane - width if lane % register >= width else LANES + lane - width + register
+                    for lane in range(LANES)
+                ]
+                total = builder.fadd(total, _shuffled(builder, total, shifted))
+            else:
+                ends = [lane // (2 * width) * 2 * width + width - 1 for lane in range(LANES)]
+                upper = ir.VectorType(ir.IntType(1), LANES)([n // width % 2 for n in range(LANES)])
+                joined = builder.fadd(total, _shuffled(builder, total, ends))
+                total = builder.select(upper, joined, total)
         return total
 
     return lanes_type(value), lower
@@ -52,6 +71,11 @@ def cursor(typing: Any, array: Any, index: Any) -> Any:
         return builder.gep(context.make_array(array)(context, builder, values[0]).data, values[1:])
 
     return types.CPointer(types.float64)(array, types.intp), lower
+
+
+@intrinsic
+def moved(typing: Any, place: Any, offset: Any) -> Any:
+    return place(place, types.intp), lambda context, builder, _, v: builder.gep(v[0], v[1:])
 
 
 def _pack_at(builder: Any, values: Any) -> Any:

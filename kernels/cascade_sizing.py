@@ -6,25 +6,32 @@ device has delivered, in kW·steps, from an arbitrary origin.
 
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.along import Cursor, load, save
+from hybridsize.kernels.along import Cursor, load, moved
 from hybridsize.kernels.filters import (
     BLOCK,
     ENERGY,
     MEASURED,
-    POWER,
     Cascade,
+    Spread,
     buffer,
-    centred,
     run_filter,
+    stage_input,
     stage_start,
-    window_sum,
 )
 from hybridsize.kernels.jit import kernel, step
-from hybridsize.kernels.lanes import LANES, Lanes, maximum, minimum, multiply_add, spread, where
+from hybridsize.kernels.lanes import (
+    LANES,
+    Lanes,
+    any_of,
+    maximum,
+    minimum,
+    multiply_add,
+    where,
+)
 from hybridsize.kernels.packs import Array, put, take
 
 SOURCE, STORE, SUPERCAPACITOR = range(3)
-MOMENTS = 14
+MOMENTS = 12
 
 
 class SourceDuty(NamedTuple):
@@ -47,35 +54,59 @@ class Duties(NamedTuple):
     kind: Any  # [device]
     source: SourceDuty
     store: StoreDuty
-    moments: Array  # [device, power − 1, lane]: sums of powers of the energy less its origin
+    moments: tuple[Lanes, ...]  # sums of the first `MOMENTS` powers of the energy less its origin
     origin: Array  # [device]: the energy before the first step
-    last_kw: Array  # [device]
+    last_kw: Array  # [device]: a source's output in the last step counted
 
 
 @step
-def _count_source(duties: Duties, device: int, cascade: Cascade, zero_kw: float) -> None:
-    power = buffer(cascade, POWER)
-    power[-1], duties.last_kw[device] = duties.last_kw[device], power[BLOCK - 1]
-    mean_kw = cascade.mean_kw[device]
-    least = zero_kw - mean_kw
+def _count_source(
+    duties: Duties, device: int, energy: Cursor, mean_kw: float, zero_kw: float
+) -> None:
+    energy[-2] = energy[-1] - (duties.last_kw[device] - mean_kw)
+    duties.last_kw[device] = energy[BLOCK - 1] - energy[BLOCK - 2] + mean_kw
     peak_kw, output, squared, running_steps, starts = take(duties.source, device * LANES)
     for i in range(0, BLOCK, LANES):
-        varying_kw = load(power, i)
-        running = varying_kw > least
-        power_kw = where(running, varying_kw + mean_kw, 0.0)
+        power_kw = load(energy, i) - load(energy, i - 1) + mean_kw
+        running = power_kw > zero_kw
+        was_off = load(energy, i - 1) - load(energy, i - 2) + mean_kw <= zero_kw
+        power_kw = where(running, power_kw, 0.0)
         peak_kw = maximum(peak_kw, power_kw)
         output += power_kw
         squared = multiply_add(power_kw, power_kw, squared)
         running_steps = where(running, running_steps + 1.0, running_steps)
-        starts = where(running & (load(power, i - 1) <= least), starts + 1.0, starts)
+        starts = where(running & was_off, starts + 1.0, starts)
     put(duties.source, device * LANES, (peak_kw, output, squared, running_steps, starts))
 
 
 @step
-def _count_store(duties: Duties, device: int, power: Cursor, energy: Cursor) -> None:
+def _count_steady_source(
+    duties: Duties, device: int, energy: Cursor, found: Spread, mean_kw: float, zero_kw: float
+) -> bool:
+    """Without a look at each step, if the source stays off or stays on."""
+    if duties.last_kw[device] <= zero_kw:
+        return not any_of(found.highest_kw + mean_kw > zero_kw)
+    if any_of(found.lowest_kw + mean_kw <= zero_kw):
+        return False
+    peak_kw, output, squared, running_steps, starts = take(duties.source, device * LANES)
+    varying, steps = (energy[BLOCK - 1] - energy[-1]) / LANES, BLOCK / LANES
+    counted = SourceDuty(
+        maximum(peak_kw, found.highest_kw + mean_kw),
+        output + (varying + steps * mean_kw),
+        squared + (found.squared + (2 * varying + steps * mean_kw) * mean_kw),
+        running_steps + steps,
+        starts,
+    )
+    put(duties.source, device * LANES, counted)
+    return True
+
+
+@step
+def _count_store(duties: Duties, device: int, energy: Cursor) -> None:
     lowest_kw, highest_kw, throughput, lowest, highest = take(duties.store, device * LANES)
     for i in range(0, BLOCK, LANES):
-        power_kw, delivered = load(power, i), load(energy, i)
+        delivered = load(energy, i)
+        power_kw = delivered - load(energy, i - 1)
         lowest_kw, highest_kw = minimum(lowest_kw, power_kw), maximum(highest_kw, power_kw)
         throughput += abs(power_kw)
         lowest, highest = minimum(lowest, delivered), maximum(highest, delivered)
@@ -83,56 +114,59 @@ def _count_store(duties: Duties, device: int, power: Cursor, energy: Cursor) -> 
 
 
 @step
-def _add(moments: Array, power: int, total: Lanes) -> None:
-    put(moments[power - 1], 0, take(moments[power - 1], 0) + total)
+def _count_steady_store(duties: Duties, device: int, energy: Cursor, found: Spread) -> bool:
+    """From the ends of the block, if the store only charges or only discharges."""
+    if any_of(found.lowest_kw < 0.0) and any_of(found.highest_kw > 0.0):
+        return False
+    so_far, delivered = take(duties.store, device * LANES), energy[BLOCK - 1]
+    counted = StoreDuty(
+        minimum(so_far.lowest_kw, found.lowest_kw),
+        maximum(so_far.highest_kw, found.highest_kw),
+        so_far.throughput + abs(delivered - energy[-1]) / LANES,
+        minimum(so_far.lowest_energy, delivered),
+        maximum(so_far.highest_energy, delivered),
+    )
+    put(duties.store, device * LANES, counted)
+    return True
 
 
 @step
-def _count_moments(moments: Array, energy: Cursor, origin: float) -> None:
-    """Two loops, so that the sums of each fit the registers."""
-    m1 = m2 = m3 = m4 = m5 = m6 = m8 = spread(0.0)
-    for i in range(0, BLOCK, LANES):
-        e1 = load(energy, i) - origin
-        e2 = e1 * e1
-        e4 = e2 * e2
-        m1, m2, m3, m4 = m1 + e1, m2 + e2, multiply_add(e1, e2, m3), m4 + e4
-        m5, m6, m8 = multiply_add(e1, e4, m5), multiply_add(e2, e4, m6), multiply_add(e4, e4, m8)
-    for power, total in ((1, m1), (2, m2), (3, m3), (4, m4), (5, m5), (6, m6), (8, m8)):
-        _add(moments, power, total)
-    m7 = m9 = m10 = m11 = m12 = m13 = m14 = spread(0.0)
+def _count_moments(duties: Duties, device: int, energy: Cursor) -> None:
+    origin = duties.origin[device]
+    m1, m2, m3, m4, m5, m6, m7, m8, m9, m10, m11, m12 = take(duties.moments, device * LANES)
     for i in range(0, BLOCK, LANES):
         e1 = load(energy, i) - origin
         e2 = e1 * e1
         e3 = e2 * e1
-        e4 = e2 * e2
-        e7 = e4 * e3
-        e10 = e7 * e3
-        m7, m9, m10 = m7 + e7, multiply_add(e7, e2, m9), m10 + e10
-        m11, m12 = multiply_add(e10, e1, m11), multiply_add(e10, e2, m12)
-        m13, m14 = multiply_add(e10, e3, m13), multiply_add(e7, e7, m14)
-    for power, total in ((7, m7), (9, m9), (10, m10), (11, m11), (12, m12), (13, m13), (14, m14)):
-        _add(moments, power, total)
+        m1, m2, m3, m4 = m1 + e1, m2 + e2, m3 + e3, multiply_add(e3, e1, m4)
+        e5, e6 = e3 * e2, e3 * e3
+        m5, m6, m7, m8 = m5 + e5, m6 + e6, multiply_add(e6, e1, m7), multiply_add(e5, e3, m8)
+        m9, m10 = multiply_add(e6, e3, m9), multiply_add(e5, e5, m10)
+        m11, m12 = multiply_add(e6, e5, m11), multiply_add(e6, e6, m12)
+    put(duties.moments, device * LANES, (m1, m2, m3, m4, m5, m6, m7, m8, m9, m10, m11, m12))
 
 
 @step
-def _count(cascade: Cascade, duties: Duties, device: int, t: int, zero_kw: float) -> None:
-    """Count the block in the buffers. Steps beyond the year are made to change nothing."""
-    power, energy = buffer(cascade, POWER), buffer(cascade, ENERGY)
-    mean_kw, steps = cascade.mean_kw[device], cascade.sums.shape[1] - BLOCK
-    if t == 0:
-        duties.origin[device], duties.last_kw[device] = energy[0] - power[0], -mean_kw
-    for i in range(steps - t, BLOCK):
-        power[i], energy[i] = -mean_kw, duties.origin[device] - mean_kw * (t + i + 1)
-    if duties.kind[device] == SOURCE:
-        _count_source(duties, device, cascade, zero_kw)
+def _count_steps(
+    cascade: Cascade, duties: Duties, device: int, t: int, given: Cursor, zero_kw: float
+) -> None:
+    mean_kw, within = cascade.mean_kw[device], min(cascade.sums.shape[1] - BLOCK - t, BLOCK)
+    is_source, energy = duties.kind[device] == SOURCE, given
+    if is_source or mean_kw != 0.0 or within < BLOCK:
+        # A store's drift joins its energy. Steps beyond the year are steps without power.
+        energy, drift_kw = buffer(cascade, ENERGY), 0.0 if is_source else mean_kw
+        for i in range(-1, within):
+            energy[i] = given[i] + drift_kw * (t + i + 1)
+        for i in range(within, BLOCK):
+            energy[i] = energy[i - 1] - (mean_kw - drift_kw)
+    if is_source:
+        _count_source(duties, device, energy, mean_kw, zero_kw)
         return
-    if mean_kw != 0.0:
-        for i in range(BLOCK):
-            power[i] += mean_kw
-            energy[i] += mean_kw * (t + i + 1)
-    _count_store(duties, device, power, energy)
+    _count_store(duties, device, energy)
     if duties.kind[device] == SUPERCAPACITOR:
-        _count_moments(duties.moments[device], energy, duties.origin[device])
+        for i in range(within, BLOCK):
+            energy[i] = duties.origin[device]
+        _count_moments(duties, device, energy)
 
 
 @kernel
@@ -144,13 +178,18 @@ def run_sizing(cascade: Cascade, duties: Duties, zero_kw: float) -> None:
             if not is_due:
                 continue
             for device in range(cascade.first_device[stage], cascade.first_device[stage + 1]):
+                kind, mean_kw, is_counted = duties.kind[device], cascade.mean_kw[device], False
                 if stage + 1 < stages:
-                    run_filter(cascade, stage, device, t)
+                    found, energy = run_filter(cascade, stage, device, t), buffer(cascade, ENERGY)
+                    if 0 <= t <= steps - BLOCK and kind == SOURCE:
+                        is_counted = _count_steady_source(
+                            duties, device, energy, found, mean_kw, zero_kw
+                        )
+                    elif 0 <= t <= steps - BLOCK and kind == STORE and mean_kw == 0.0:
+                        is_counted = _count_steady_store(duties, device, energy, found)
                 else:
-                    ends = centred(cascade, MEASURED, stage, device, t)
-                    power, energy = buffer(cascade, POWER), buffer(cascade, ENERGY)
-                    for i in range(0, BLOCK, LANES):
-                        save(power, i, window_sum(ends, i))
-                        save(energy, i, load(ends.ahead, i))
-                if 0 <= t < steps:
-                    _count(cascade, duties, device, t, zero_kw)
+                    energy = moved(stage_input(cascade, MEASURED, stage, t - 1, 0), 1)
+                if t == 0:
+                    duties.origin[device] = energy[-1]
+                if 0 <= t < steps and not is_counted:
+                    _count_steps(cascade, duties, device, t, energy, zero_kw)

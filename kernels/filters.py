@@ -7,18 +7,35 @@ All signals are less their mean. That keeps them small, and periodic over the ye
 Each stage writes into a ring, and runs as far ahead as the later ones need to see.
 """
 
+import math
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.along import Cursor, cursor, last_everywhere, load, running_sum, save
+from hybridsize.kernels.along import (
+    Cursor,
+    cursor,
+    last_everywhere,
+    load,
+    prefetch,
+    running_sum,
+    save,
+)
 from hybridsize.kernels.jit import by_model, kernel, step
-from hybridsize.kernels.lanes import LANES, Lanes, first_lane, multiply_add, spread
+from hybridsize.kernels.lanes import (
+    LANES,
+    Lanes,
+    first_lane,
+    maximum,
+    minimum,
+    multiply_add,
+    spread,
+)
 from hybridsize.kernels.packs import Array
 
 BLOCK = 512  # steps
 MEASURED, FORECAST = range(2)
 
 # The buffers of `Cascade.scratch`. Before each lies room for the step that precedes it.
-POWER, ENERGY, _MIXED = range(3)
+ENERGY, _MIXED = range(2)
 SCRATCH = (_MIXED + 7) * (LANES + BLOCK)
 
 
@@ -38,6 +55,7 @@ class Cascade(NamedTuple):
     gain: Array  # [device]: share over width
     mean_kw: Array  # [device]
     delivered: Array  # [signal, device]: energy so far
+    upcoming: Any  # [signal, device, row or shift]: a read of `sums` to prepare in that turn
     rings: Array  # [signal, position]
     scratch: Array
 
@@ -150,38 +168,56 @@ def compensated(cascade: Cascade, stage: int, device: int, t: int) -> Compensate
     )
 
 
+class Spread(NamedTuple):
+    """Of a filter's output over a block, less its mean."""
+
+    lowest_kw: Lanes
+    highest_kw: Lanes
+    squared: Lanes
+
+
 @step
-def _take_share(cascade: Cascade, signal: int, stage: int, device: int, t: int, taps: Any) -> None:
-    """Fill `POWER` and `ENERGY`, and take that energy from the next stage's input."""
-    rest = _ring(cascade, signal, stage + 1, t)
+def _take_share(cascade: Cascade, signal: int, stage: int, device: int, t: int, taps: Any) -> Any:
+    """Fill `ENERGY`, and take it from the next stage's input."""
+    rest, energy = _ring(cascade, signal, stage + 1, t), buffer(cascade, ENERGY)
     is_first = device == cascade.first_device[stage]
     offered = stage_input(cascade, signal, stage, t, 2) if is_first else rest
-    power, energy = buffer(cascade, POWER), buffer(cascade, ENERGY)
-    gain, so_far = cascade.gain[device], spread(cascade.delivered[signal, device])
+    row, shift = cascade.upcoming[signal, device]
+    upcoming = cursor(cascade.sums[row], (t + shift) % (cascade.sums.shape[1] - BLOCK))
+    energy[-1] = cascade.delivered[signal, device]
+    gain, so_far = cascade.gain[device], spread(energy[-1])
+    lowest, highest, squared = spread(math.inf), spread(-math.inf), spread(0.0)
     for i in range(0, BLOCK, LANES):
-        power_kw = window_sum(taps, i) * gain
-        within = running_sum(power_kw)
-        delivered = so_far + within
+        prefetch(upcoming, i)
+        prefetch(upcoming, i + LANES // 2)
+        total = window_sum(taps, i)
+        lowest, highest = minimum(lowest, total), maximum(highest, total)
+        squared = multiply_add(total, total, squared)
+        delivered = multiply_add(running_sum(total), gain, so_far)
         so_far = last_everywhere(delivered)
         save(rest, i, load(offered, i) - delivered)
-        save(power, i, power_kw)
         save(energy, i, delivered)
     cascade.delivered[signal, device] = first_lane(so_far)
     blocks = cascade.ring_blocks[stage + 1]
     if t % (blocks * BLOCK) == 0:
         for i in range(0, BLOCK, LANES):
             save(rest, blocks * BLOCK + i, load(rest, i))
+    return Spread(lowest * gain, highest * gain, squared * (gain * gain))
 
 
 @step
-def run_filter(cascade: Cascade, stage: int, device: int, t: int) -> None:
-    """One device's block from step `t`. Its power and energy are left in the buffers."""
-    # Only filters read a forecast, so the last of their stages passes none on.
+def run_filter(cascade: Cascade, stage: int, device: int, t: int) -> Any:
+    """One device's block from step `t`: its `Spread`, and its energy in that buffer."""
+    found = Spread(spread(0.0), spread(0.0), spread(0.0))
     plain = FORECAST if cascade.compensated else MEASURED
+    # Only filters read a forecast, so the last of their stages passes none on.
     if not cascade.compensated or stage + 2 < len(cascade.lead):
-        _take_share(cascade, plain, stage, device, t, centred(cascade, plain, stage, device, t))
+        ends = centred(cascade, plain, stage, device, t)
+        found = _take_share(cascade, plain, stage, device, t, ends)
     if cascade.compensated:
-        _take_share(cascade, MEASURED, stage, device, t, compensated(cascade, stage, device, t))
+        taps = compensated(cascade, stage, device, t)
+        found = _take_share(cascade, MEASURED, stage, device, t, taps)
+    return found
 
 
 @step

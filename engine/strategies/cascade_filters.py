@@ -109,6 +109,25 @@ def _aligned(*shape: int) -> Array:
     return spare[skipped : skipped + math.prod(shape)].reshape(shape)
 
 
+def _upcoming(weights: Array, lag: int, half_widths: Any, ahead: Any) -> Any:
+    """Share out the first stage's next reads, so that memory works while all filters compute.
+
+    `ahead` is how far that next block lies beyond each device's own.
+    """
+    shifts = {0, *half_widths, *-half_widths}
+    reads = sorted(
+        {
+            (row, shift - signal * lag)
+            for signal, row in zip(*np.nonzero(weights), strict=True)
+            for shift in shifts
+        }
+    )
+    turns = np.zeros((2, len(ahead), 2), np.int64)
+    turns[:, :-1] = np.resize(np.array(reads), turns[:, :-1].shape)
+    turns[..., 1] += ahead
+    return turns
+
+
 def in_order(plant: "Spec", table: Mapping[str, Filter], residual: str) -> list[list[str]]:
     """The devices by stage. Within one, sources come before stores, and else as written."""
     sources = plant.of_kind(Backup)
@@ -179,11 +198,13 @@ class Layout:
         ring_blocks = np.append(0, lead[:-1] + reach[1:] + 1)
         ring_ends = np.cumsum((ring_blocks + 1) * BLOCK)
         compensated = foresight != Foresight()
+        lag = self._lag(int(widest.sum())) if foresight.repeats else 0
+        ahead = (lead[0] + 1 - np.repeat(lead, np.diff(first_device))) * BLOCK
         return filters.Cascade(
             sums=sums,
             weights=weights,
             forecast_factor=float(foresight.factor),
-            forecast_lag=self._lag(int(widest.sum())) if foresight.repeats else 0,
+            forecast_lag=lag,
             compensated=compensated,
             first_device=first_device,
             lead=lead,
@@ -193,6 +214,7 @@ class Layout:
             gain=self.share[design] / (2 * half_width + 1),
             mean_kw=self.mean_kw[design],
             delivered=np.zeros((2, len(half_width))),
+            upcoming=_upcoming(weights, lag, half_width[: first_device[1]], ahead),
             rings=_aligned(1 + compensated, ring_ends[-1]),
             scratch=_aligned(filters.SCRATCH),
         )

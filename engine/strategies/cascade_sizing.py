@@ -56,8 +56,8 @@ def duties(plant: "Spec", layout: Layout, foresight: Foresight) -> dict[str, Dut
     for design in range(designs):
         source, store = blank(SourceDuty, devices * LANES), blank(StoreDuty, devices * LANES)
         store.lowest_energy[:], store.highest_energy[:] = np.inf, -np.inf
-        sums, (origin, last_kw) = np.zeros((devices, MOMENTS, LANES)), np.zeros((2, devices))
-        found = kernel.Duties(kinds, source, store, sums, origin, last_kw)
+        sums, (origin, last_kw) = np.zeros((MOMENTS, devices * LANES)), np.zeros((2, devices))
+        found = kernel.Duties(kinds, source, store, tuple(sums), origin, last_kw)
         kernel.run_sizing(layout.cascade(design, foresight), found, layout.net.inputs.zero_kw)
 
         source = SourceDuty(*np.reshape(source, (-1, devices, LANES)))
@@ -70,7 +70,7 @@ def duties(plant: "Spec", layout: Layout, foresight: Foresight) -> dict[str, Dut
             np.minimum(store.lowest_energy.min(axis=1) - origin, 0),
             np.maximum(store.highest_energy.max(axis=1) - origin, 0),
         )
-        moments[design] = sums.sum(axis=2)
+        moments[design] = sums.reshape(MOMENTS, devices, LANES).sum(axis=2).T
     # A store that is asked for no more than rounding leaves is not needed.
     needed = np.abs(stores[:, :2]).max(axis=1, initial=0) > layout.net.inputs.zero_kw
     stores *= needed[:, None]
