@@ -1,4 +1,4 @@
-"""The cascade on a year that changes every second, beside SciPy and the memory's bandwidth."""
+"""The cascade on a year that changes every second, beside SciPy and the machine's limits."""
 
 import tempfile
 from collections.abc import Iterator
@@ -11,12 +11,13 @@ from scipy.ndimage import uniform_filter1d
 from benchmarks.measuring import Row, best_seconds, command, one_core
 from hybridsize.engine import Study, evaluate, load_study
 from hybridsize.engine.series.generators.household import Household
-from hybridsize.kernels.along import cursor, load
+from hybridsize.kernels.along import cursor, last_everywhere, load, running_sum
 from hybridsize.kernels.jit import kernel
-from hybridsize.kernels.lanes import LANES, first_lane, spread
+from hybridsize.kernels.lanes import LANES, first_lane, multiply_add, spread
 from hybridsize.studies import bundled
 
 STORES = ("li_ion_1", "li_ion_2", "lead_acid", "supercap")
+OPERATIONS_PER_STEP = 83  # 13 in each of four filters, 7 for each fast store, 17 for the moments
 
 
 def restless(study: Study, days: int) -> Study:
@@ -87,6 +88,15 @@ def only_read(series: np.ndarray, half_width: int) -> float:
     return first_lane(total)
 
 
+def only_compute(operations: int, x: float) -> float:
+    """As many multiply-adds, in six chains that wait for nothing."""
+    a, b, c, d, e, f = spread(1.0), spread(2.0), spread(3.0), spread(4.0), spread(5.0), spread(6.0)
+    for _ in range(operations // (6 * LANES)):
+        a, b, c = multiply_add(a, x, x), multiply_add(b, x, x), multiply_add(c, x, x)
+        d, e, f = multiply_add(d, x, x), multiply_add(e, x, x), multiply_add(f, x, x)
+    return first_lane(last_everywhere(running_sum(a + b + c + d + e + f)))
+
+
 def in_process() -> Iterator[Row]:
     paper = load_study(bundled()["cascade-paper"])
     year, quarter = restless(paper, 365), restless(paper, 91)
@@ -113,14 +123,16 @@ def in_process() -> Iterator[Row]:
     }
     half_width = int(year.spec.dispatch.filters["fuel_cell"].half_width(1.0))
     reading = partial(kernel(only_read), net_kw, half_width)
+    computing = partial(kernel(only_compute), OPERATIONS_PER_STEP * len(net_kw), 0.5)
     with one_core():
         # A study keeps one prepared year, so each is timed by itself, with its first round spare.
         found = {n: best_seconds(partial(evaluate, s, {}), rounds=8)[0] for n, s in studies.items()}
         evaluate(year, {})
-        scipy_s, plain_s, read_s = best_seconds(
+        scipy_s, plain_s, read_s, compute_s = best_seconds(
             partial(with_scipy, year, net_kw, scratch),
             partial(evaluate, year, {}),
             reading,
+            computing,
             rounds=4,
         )
         cells = {"fuel_cell_size_kw": np.linspace(0.1, 1, LANES)}
@@ -135,6 +147,9 @@ def in_process() -> Iterator[Row]:
     yield row("cascade at 1 s", plain_s, "SciPy", scipy_s, scipy_s / plain_s, "≥ 20; 50")
     yield row(
         "cascade at 1 s", plain_s, "its reads from memory alone", read_s, read_s / plain_s, "1"
+    )
+    yield row(
+        "cascade at 1 s", plain_s, "its arithmetic alone", compute_s, compute_s / plain_s, "1"
     )
     for name in ("scaled", "noisy"):
         ratio = found[name] / plain_s
