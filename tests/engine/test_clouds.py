@@ -17,7 +17,7 @@ def study(name, site, settings):
 def shelf(name, site=SITE, **settings):
     loaded = load_study(study(name, site, settings))
     reading = loaded.library.read(name, loaded.spec.series[name], loaded.spec.site)
-    return {part: series.values for part, series in reading.series.items()}
+    return {part: series.values.astype(float) for part, series in reading.series.items()}
 
 
 def light(name="irradiance", site=SITE, **settings):
@@ -26,7 +26,9 @@ def light(name="irradiance", site=SITE, **settings):
 
 def test_a_seed_gives_one_sky_at_every_step():
     fine = light(days=4)
-    np.testing.assert_allclose(fine.reshape(-1, 600).mean(axis=1), light(days=4, step="10min"))
+    np.testing.assert_allclose(
+        fine.reshape(-1, 600).mean(axis=1), light(days=4, step="10min"), 1e-6
+    )
     assert not np.allclose(fine, light(days=4, seed=1))
     assert fine.min() == fine[:20_000].max() == 0
 

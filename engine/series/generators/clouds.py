@@ -107,7 +107,9 @@ class Clouds(Generator):
         edges_s, passed = _shadows(sunny, frame.step_s, random)
 
         names = ("ghi", "dni", "dhi") if name == "ghi" else (name,)
-        values = {part: np.empty(round(frame.span_s / step_s)) for part in names}
+        # Single precision is ample for invented light, and spares 126 MB of a year of seconds.
+        precision = np.float32 if self.measured is None else np.float64
+        values = {part: np.empty(round(frame.span_s / step_s), precision) for part in names}
         part_s = math.ceil(_PART_S / whole_s) * whole_s
         for first_s in np.arange(0, frame.span_s, part_s):
             time_s = np.arange(first_s, min(first_s + part_s, frame.span_s)) + 0.5
