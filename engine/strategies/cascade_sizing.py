@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import Polynomial, chebyshev
+from numpy.polynomial import chebyshev
 
 from hybridsize.engine.components.backup import Backup
 from hybridsize.engine.components.base import Component, ratio
@@ -137,17 +137,15 @@ def _soc(store: Any, duty: Duty, delivered: Any, timeline: Timeline) -> Array:
 
 def _supercapacitor_wear(store: Supercapacitor, duty: Duty, timeline: Timeline) -> Array:
     """The SOC is unknown during the pass. So wear is a polynomial, and its mean one of moments."""
-    lowest, highest = duty.store.lowest_energy, duty.store.highest_energy
-    start, full, empty = (_soc(store, duty, at, timeline) for at in (0.0, lowest, highest))
-    wear = wear_at_voltage(np.sqrt(start))
-    for design in np.flatnonzero(highest > lowest):
-        swing = highest[design] - lowest[design]
-        shares = (lowest[design] + swing * _NODES) / swing
-        socs = start[design] + shares * (empty[design] - full[design])
-        fitted = Polynomial.fit(shares, wear_at_voltage(np.sqrt(socs)), MOMENTS).convert()
-        means = duty.moments[design] / timeline.steps / swing ** np.arange(1, MOMENTS + 1)
-        wear[design] = sum(c * m for c, m in zip(fitted.coef, [1.0, *means], strict=False))
-    return wear
+    lowest, swing = duty.store.lowest_energy, duty.store.highest_energy - duty.store.lowest_energy
+    delivered = lowest + swing * _NODES[:, None]
+    wear = wear_at_voltage(np.sqrt(_soc(store, duty, delivered, timeline))).T
+    powers, moves = np.arange(MOMENTS + 1), swing > 0
+    scale = np.where(moves, swing, 1.0)[:, None]
+    nodes = lowest[:, None] / scale + _NODES
+    weights = np.linalg.solve(nodes[:, :, None] ** powers, wear[:, :, None])[:, :, 0]
+    means = duty.moments / timeline.steps / scale ** powers[1:]
+    return weights[:, 0] + moves * sum((weights[:, 1:] * means).T)
 
 
 def totals(plant: "Spec", asked: dict[str, Duty], timeline: Timeline) -> Values:

@@ -8,7 +8,7 @@ the step, so a coarse series is the mean of a fine one. All figures here are ass
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -108,7 +108,7 @@ class Clouds(Generator):
 
         names = ("ghi", "dni", "dhi") if name == "ghi" else (name,)
         # Single precision is ample for invented light, and spares 126 MB of a year of seconds.
-        precision = np.float32 if self.measured is None else np.float64
+        precision: Any = np.float32 if self.measured is None else np.float64
         values = {part: np.empty(round(frame.span_s / step_s), precision) for part in names}
         part_s = math.ceil(_PART_S / whole_s) * whole_s
         for first_s in np.arange(0, frame.span_s, part_s):
