@@ -17,7 +17,7 @@ from hybridsize.kernels.lanes import LANES, first_lane, multiply_add, spread
 from hybridsize.studies import bundled
 
 STORES = ("li_ion_1", "li_ion_2", "lead_acid", "supercap")
-OPERATIONS_PER_STEP = 83  # 13 in each of four filters, 7 for each fast store, 17 for the moments
+OPERATIONS_PER_STEP = 81  # 12 a filter, 2 for the fuel cell, 7 a fast store, 17 for the moments
 
 
 def restless(study: Study, days: int) -> Study:

@@ -12,19 +12,33 @@ from hybridsize.kernels.lanes import LANES, VECTOR, lanes_type
 Cursor: TypeAlias = Any
 
 _INDEX = ir.IntType(32)
-_INDICES = ir.VectorType(_INDEX, LANES)
 
 
 def _shuffled(builder: Any, value: Any, sources: list[int]) -> Any:
     """A source of `LANES` or more gives zero."""
-    # Where LLVM sees that they are zeros, it chooses an expansion, at thrice the cost of a shift.
-    word = ir.IntType(64)
-    hidden = builder.asm(ir.FunctionType(word, [word]), "", "=r,0", [word(0)], False)
-    hidden.attributes.add("readnone")
-    hidden.attributes.add("nounwind")
-    zero = builder.insert_element(VECTOR(None), builder.bitcast(hidden, VECTOR.element), _INDEX(0))
-    zeros = builder.shuffle_vector(zero, zero, _INDICES([0] * LANES))
-    return builder.shuffle_vector(value, zeros, _INDICES(sources))
+    return builder.shuffle_vector(value, VECTOR(None), ir.VectorType(_INDEX, LANES)(sources))
+
+
+def _register(context: Any) -> int:
+    features = context.codegen().magic_tuple()[2]
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
+@intrinsic
+def register_lanes(typing: Any) -> Any:
+    """How many lanes one of this processor's registers holds."""
+    return types.intp(), lambda context, *_: context.get_constant(types.intp, _register(context))
+
+
+@intrinsic
+def first_register(typing: Any, value: Any) -> Any:
+    """The first `register_lanes`, and zeros. Work on the other lanes then compiles to nothing."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        register = _register(context)
+        return _shuffled(builder, values[0], [n + LANES * (n >= register) for n in range(LANES)])
+
+    return lanes_type(value), lower
 
 
 @intrinsic
@@ -32,16 +46,10 @@ def running_sum(typing: Any, value: Any) -> Any:
     """Each lane plus all before it: first within each register, then from one to the next."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (total,) = values
-        features = context.codegen().magic_tuple()[2]
-        register = 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+        total, register = values[0], _register(context)
         for width in (1 << level for level in range(LANES.bit_length() - 1)):
             if width < register:
-                # Zeros from the same register's last lanes make this one plain shift.
-                shifted = [
-                    lane - width if lane % register >= width else LANES + lane - width + register
-                    for lane in range(LANES)
-                ]
+                shifted = [n - width if n % register >= width else LANES + n for n in range(LANES)]
                 total = builder.fadd(total, _shuffled(builder, total, shifted))
             else:
                 ends = [lane // (2 * width) * 2 * width + width - 1 for lane in range(LANES)]

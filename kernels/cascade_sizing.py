@@ -6,7 +6,7 @@ device has delivered, in kW·steps, from an arbitrary origin.
 
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.along import Cursor, load, moved
+from hybridsize.kernels.along import Cursor, first_register, load, moved, register_lanes
 from hybridsize.kernels.filters import (
     BLOCK,
     ENERGY,
@@ -26,6 +26,7 @@ from hybridsize.kernels.lanes import (
     maximum,
     minimum,
     multiply_add,
+    spread,
     where,
 )
 from hybridsize.kernels.packs import Array, put, take
@@ -90,10 +91,14 @@ def _count_steady_source(
         return False
     peak_kw, output, squared, running_steps, starts = take(duties.source, device * LANES)
     varying, steps = (energy[BLOCK - 1] - energy[-1]) / LANES, BLOCK / LANES
+    own = spread(0.0)
+    for i in range(0, BLOCK, LANES):
+        varying_kw = load(energy, i) - load(energy, i - 1)
+        own = multiply_add(varying_kw, varying_kw, own)
     counted = SourceDuty(
         maximum(peak_kw, found.highest_kw + mean_kw),
         output + (varying + steps * mean_kw),
-        squared + (found.squared + (2 * varying + steps * mean_kw) * mean_kw),
+        squared + (own + (2 * varying + steps * mean_kw) * mean_kw),
         running_steps + steps,
         starts,
     )
@@ -131,18 +136,24 @@ def _count_steady_store(duties: Duties, device: int, energy: Cursor, found: Spre
 
 
 @step
+def _plus(total: Lanes, a: Any, b: Any) -> Lanes:
+    return first_register(multiply_add(a, b, total))
+
+
+@step
 def _count_moments(duties: Duties, device: int, energy: Cursor) -> None:
+    """One register at a time, or twelve sums would not fit the registers."""
     origin = duties.origin[device]
     m1, m2, m3, m4, m5, m6, m7, m8, m9, m10, m11, m12 = take(duties.moments, device * LANES)
-    for i in range(0, BLOCK, LANES):
+    for i in range(0, BLOCK, register_lanes()):
         e1 = load(energy, i) - origin
         e2 = e1 * e1
         e3 = e2 * e1
-        m1, m2, m3, m4 = m1 + e1, m2 + e2, m3 + e3, multiply_add(e3, e1, m4)
+        m1, m2, m3, m4 = _plus(m1, e1, 1.0), _plus(m2, e1, e1), _plus(m3, e2, e1), _plus(m4, e3, e1)
         e5, e6 = e3 * e2, e3 * e3
-        m5, m6, m7, m8 = m5 + e5, m6 + e6, multiply_add(e6, e1, m7), multiply_add(e5, e3, m8)
-        m9, m10 = multiply_add(e6, e3, m9), multiply_add(e5, e5, m10)
-        m11, m12 = multiply_add(e6, e5, m11), multiply_add(e6, e6, m12)
+        m5, m6, m7 = _plus(m5, e5, 1.0), _plus(m6, e3, e3), _plus(m7, e6, e1)
+        m8, m9, m10 = _plus(m8, e5, e3), _plus(m9, e6, e3), _plus(m10, e5, e5)
+        m11, m12 = _plus(m11, e6, e5), _plus(m12, e6, e6)
     put(duties.moments, device * LANES, (m1, m2, m3, m4, m5, m6, m7, m8, m9, m10, m11, m12))
 
 

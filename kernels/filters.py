@@ -173,7 +173,6 @@ class Spread(NamedTuple):
 
     lowest_kw: Lanes
     highest_kw: Lanes
-    squared: Lanes
 
 
 @step
@@ -186,13 +185,12 @@ def _take_share(cascade: Cascade, signal: int, stage: int, device: int, t: int, 
     upcoming = cursor(cascade.sums[row], (t + shift) % (cascade.sums.shape[1] - BLOCK))
     energy[-1] = cascade.delivered[signal, device]
     gain, so_far = cascade.gain[device], spread(energy[-1])
-    lowest, highest, squared = spread(math.inf), spread(-math.inf), spread(0.0)
+    lowest, highest = spread(math.inf), spread(-math.inf)
     for i in range(0, BLOCK, LANES):
         prefetch(upcoming, i)
         prefetch(upcoming, i + LANES // 2)
         total = window_sum(taps, i)
         lowest, highest = minimum(lowest, total), maximum(highest, total)
-        squared = multiply_add(total, total, squared)
         delivered = multiply_add(running_sum(total), gain, so_far)
         so_far = last_everywhere(delivered)
         save(rest, i, load(offered, i) - delivered)
@@ -202,13 +200,13 @@ def _take_share(cascade: Cascade, signal: int, stage: int, device: int, t: int, 
     if t % (blocks * BLOCK) == 0:
         for i in range(0, BLOCK, LANES):
             save(rest, blocks * BLOCK + i, load(rest, i))
-    return Spread(lowest * gain, highest * gain, squared * (gain * gain))
+    return Spread(lowest * gain, highest * gain)
 
 
 @step
 def run_filter(cascade: Cascade, stage: int, device: int, t: int) -> Any:
     """One device's block from step `t`: its `Spread`, and its energy in that buffer."""
-    found = Spread(spread(0.0), spread(0.0), spread(0.0))
+    found = Spread(spread(0.0), spread(0.0))
     plain = FORECAST if cascade.compensated else MEASURED
     # Only filters read a forecast, so the last of their stages passes none on.
     if not cascade.compensated or stage + 2 < len(cascade.lead):

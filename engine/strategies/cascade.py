@@ -74,6 +74,10 @@ class Cascade(Strategy):
         gt=0,
     )
 
+    def problems(self) -> Iterator[str]:
+        if not self.filters:
+            yield "filters is empty, but a cascade needs a stage. Add a device with a filter."
+
     def spec_problems(self, spec: "Spec") -> Iterator[str]:
         devices, replays = _devices(spec), _replays(spec)
         unsized = {} if replays else devices

@@ -18,6 +18,7 @@ from hybridsize.engine.forecasts.simple import Perfect, Persistence, Scaled, Wor
 from hybridsize.engine.series.inputs import LOAD, Inputs
 from hybridsize.kernels import filters
 from hybridsize.kernels.filters import BLOCK
+from hybridsize.kernels.lanes import LANES
 
 if TYPE_CHECKING:
     from hybridsize.engine.study.spec import Spec
@@ -215,7 +216,7 @@ class Layout:
             mean_kw=self.mean_kw[design],
             delivered=np.zeros((2, len(half_width))),
             upcoming=_upcoming(weights, lag, half_width[: first_device[1]], ahead),
-            rings=_aligned(1 + compensated, ring_ends[-1]),
+            rings=_aligned(1 + compensated, ring_ends[-1] + LANES),
             scratch=_aligned(filters.SCRATCH),
         )
 

@@ -93,6 +93,28 @@ def test_supercapacitor_wear_holds_down_to_no_charge_and_under_drift(soc_min, sh
     assert result.last_wear == pytest.approx(wear.mean(), rel=1e-4)
 
 
+def test_long_smooth_stretches_are_counted_as_their_steps_would_be():
+    """Whole blocks in which the fuel cell stays on or off, or a store keeps its direction."""
+    swell = np.sin(np.arange(9000) * 2 * np.pi / 4500)
+    load, solar = 2 + swell + jumpy(9000) / 20, 1.5 - swell
+    stages = [[(700, 1.0)], [(200, 1.0)]]
+    settings = {"components.pv": PV, "components.d10.wear": {"per_h": 1e-4, "off_nominal": 4}}
+    found = figures(cascade(load, stages, settings, solar=list(solar)))
+    powers = direct(load - solar, load - solar, stages)
+    cell_kw, store_kw = powers["d10"].clip(0), powers["d20"]
+    per_h = 1e-4 * (1 + 4 * (cell_kw / (0.8 * cell_kw.max()) - 1) ** 2) * (cell_kw > 0)
+    wanted = {
+        "d10_size_kw": cell_kw.max(),
+        "d10_energy_kwh": cell_kw.mean() * 8760,
+        "d10_wear": per_h.mean() * 8760,
+        "d10_starts": 3 * 8760 / 150,
+        "d20_size_kwh": np.ptp(np.cumsum(store_kw)) / 60 / 0.6,
+        "d20_energy_kwh": store_kw.clip(0).mean() * 8760,
+        "d20_peak_kw": np.abs(store_kw).max(),
+    }
+    assert {name: found[name] for name in wanted} == pytest.approx(wanted, rel=1e-8)
+
+
 @pytest.mark.parametrize(("rate", "sign"), [("max_charge_per_h", -1), ("max_discharge_per_h", 1)])
 def test_a_rate_limit_can_set_the_size(rate, sign):
     found = figures(cascade(LOAD, STAGES, {f"components.d30.{rate}": 0.01}))
@@ -180,6 +202,7 @@ def test_the_worst_of_several_forecasts_sets_each_size():
     ("overrides", "words"),
     [
         ({"dispatch.filters.d10.horizon_h": 50}, "must be shorter than the series, which cover 50"),
+        ({"dispatch.filters": {}}, "filters is empty"),
         ({"dispatch.residual": None}, "dispatch.residual is missing"),
         ({"dispatch.residual": "lats"}, "no store or backup of that name. Did you mean last?"),
         ({"dispatch.residual": "d30"}, "dispatch.filters.d30 is for the residual"),
