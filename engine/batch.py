@@ -17,6 +17,7 @@ from hybridsize.engine.objective import violation
 from hybridsize.engine.results import RESULTS
 from hybridsize.engine.series.inputs import LOAD
 from hybridsize.engine.strategies.base import Prepared
+from hybridsize.engine.study.consistency import corners
 from hybridsize.engine.study.spec import Spec
 from hybridsize.engine.study.study import Study
 
@@ -72,8 +73,7 @@ def _completed(plant: Spec, prepared: Prepared, totals: Values) -> Values:
         size = totals.setdefault(f"{name}_{component.size_name}", component.size)
         if isinstance(component, Renewable):
             totals.setdefault(f"{name}_energy_kwh", size * inputs.means[name] * HOURS_PER_YEAR)
-        if component.buys_fuel:
-            bought_kwh = bought_kwh + totals[f"{name}_energy_kwh"]
+        bought_kwh = bought_kwh + component.bought_kwh(name, plant, totals)
 
     # Strategies count at the bus; the user's load lies behind its converter.
     converter = plant.series[LOAD].converter_efficiency if LOAD in plant.series else 1.0
@@ -119,6 +119,9 @@ def all_results(study: Study, designs: Designs, count: int) -> dict[str, Any]:
 
 def result_names(study: Study) -> list[str]:
     """This prepares the series and compiles the kernels, but simulates nothing."""
+    with at(study.source):
+        plant = study.spec.bound(corners(study.variables))
+        refuse(plant.dispatch.series_problems(plant, study.prepared().inputs))
     return list(all_results(study, {v.name: np.empty(0) for v in study.variables}, 0))
 
 

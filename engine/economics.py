@@ -1,7 +1,7 @@
 """Costs and lifetimes, as array arithmetic on a simulation's totals."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -76,18 +76,26 @@ class StraightLine(Economics):
         return component.capital(use) * extras / life_years
 
 
-def _use_of(name: str, totals: Values) -> Values:
-    prefix = f"{name}_"
-    return {key.removeprefix(prefix): totals[key] for key in totals if key.startswith(prefix)}
+class _Use(dict[str, Any]):
+    """One component's totals, without its name in front. Each is fetched only if it is used."""
+
+    def __init__(self, name: str, totals: Mapping[str, Any]) -> None:
+        self._prefix, self._totals = f"{name}_", totals
+
+    def __missing__(self, key: str) -> Any:
+        return self._totals[self._prefix + key]
+
+    def __contains__(self, key: object) -> bool:
+        return f"{self._prefix}{key}" in self._totals
 
 
-def price(plant: "Spec", totals: Values) -> Values:
+def price(plant: "Spec", totals: Mapping[str, Any]) -> Values:
     """Every result that depends on a `price` key, from physical totals alone."""
     parts: Values = {}
     other_cost, results = plant.dispatch.price(plant, totals)
     annual_cost, fuel_cost = other_cost, 0.0
     for name, component in plant.components.items():
-        use = _use_of(name, totals)
+        use = _Use(name, totals)
         life_years = functools.reduce(np.minimum, component.lives(use), np.float64(np.inf))
         fuel = component.fuel_cost(use)
         cost = plant.economics.annual_cost(component, use, life_years) + fuel

@@ -1,6 +1,6 @@
 """The engine's face in Python: checked designs in, xarray out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,21 +48,25 @@ def simulate(
 
 def trace_of(study: Study, design: Mapping[str, float], window: range | None = None) -> xr.Dataset:
     """One design's series over some steps, by default all. At every step the powers balance."""
+    steps = range(batch.one_design(study, design)[1].inputs.timeline.steps)
+    return next(traces_of(study, design, [steps[window.start : window.stop] if window else steps]))
+
+
+def traces_of(
+    study: Study, design: Mapping[str, float], windows: Sequence[range]
+) -> Iterator[xr.Dataset]:
+    """`trace_of` for rising windows within the timeline."""
     plant, prepared = batch.one_design(study, design)
-    inputs = prepared.inputs
-    window = range(inputs.timeline.steps)[
-        slice(window.start, window.stop) if window else slice(None)
-    ]
-    part = slice(window.start, window.stop)
-    columns = {"load_kw": inputs.load_kw[part].copy()}
-    for name, source in plant.of_kind(Renewable).items():
-        columns[f"{name}_kw"] = source.size * inputs.powers[name][part]
-    columns |= plant.dispatch.trace(plant, prepared, window)
-    described = attributes(study)
-    return xr.Dataset(
-        {name: ("time", values, described[name]) for name, values in columns.items()},
-        coords={"time": inputs.timeline.stamps(window)},
-    )
+    inputs, described = prepared.inputs, attributes(study)
+    for window, own in zip(windows, plant.dispatch.traces(plant, prepared, windows), strict=True):
+        part = slice(window.start, window.stop)
+        columns = {"load_kw": inputs.load_kw[part].copy()}
+        for name, source in plant.of_kind(Renewable).items():
+            columns[f"{name}_kw"] = source.size * inputs.powers[name][part]
+        yield xr.Dataset(
+            {name: ("time", values, described[name]) for name, values in (columns | own).items()},
+            coords={"time": inputs.timeline.stamps(window)},
+        )
 
 
 def attributes(study: Study) -> dict[str, dict[str, str]]:

@@ -15,7 +15,7 @@ class Backup(NamedTuple):
 
 
 class Stack(NamedTuple):
-    """A fuel cell that has ramp limits, wear or an efficiency curve."""
+    """A fuel cell that has ramp limits, wear, an efficiency curve or a tank."""
 
     min_kw: Lanes
     max_kw: Lanes
@@ -26,6 +26,7 @@ class Stack(NamedTuple):
     heater_share: Lanes  # of the hydrogen's heating value
     efficiency_scale: Lanes
     efficiency_lines: Array  # rows of (from load, intercept, slope), times `efficiency_scale`
+    on_tank: bool = False
 
 
 FROM_LOAD, INTERCEPT, SLOPE = range(3)
@@ -55,8 +56,8 @@ def use_backup(unit: Any, so_far: BackupUse, power_kw: Lanes) -> Any:
 
 
 @by_model
-def stops_at_once(unit: Any) -> Any:
-    """Whether a unit that is not wanted always gives nothing."""
+def may_run(unit: Any, on: Mask, so_far: BackupUse) -> Mask:
+    """Where `backup_kw` could be above zero: a ramp can keep a unit running."""
 
 
 @step
@@ -73,9 +74,9 @@ def stopped(so_far: BackupUse) -> BackupUse:
 
 backup_kw.register(None)(lambda unit, on, wanted_kw, previous_kw: spread(0.0))
 use_backup.register(None)(lambda unit, so_far, power_kw: so_far)
-stops_at_once.register(None)(lambda unit: True)
-stops_at_once.register(Backup)(lambda unit: True)
-stops_at_once.register(Stack)(lambda unit: False)
+may_run.register(None)(lambda unit, on, so_far: on & ~on)
+may_run.register(Backup)(lambda unit, on, so_far: on)
+may_run.register(Stack)(lambda unit, on, so_far: on | (so_far.power_kw > 0.0))
 
 
 @backup_kw.register(Backup)
@@ -130,6 +131,10 @@ def operating_point(unit: Stack, power_kw: Lanes) -> Any:
     share = power_kw * (1.0 / unit.size_kw)
     intercept = unit.efficiency_scale * lines[0, INTERCEPT]
     slope = unit.efficiency_scale * lines[0, SLOPE]
+    if lines.shape[0] == 1:
+        return where(
+            power_kw > 0.0, share * (1.0 / (converter - heater / intercept)), 0.0
+        ), intercept
     for line in range(1, lines.shape[0]):
         knot = lines[line, FROM_LOAD]
         next_intercept = unit.efficiency_scale * lines[line, INTERCEPT]
@@ -144,3 +149,16 @@ def operating_point(unit: Stack, power_kw: Lanes) -> Any:
     load = numerator / where(linear > 0.0, linear + root, 2.0 * converter * slope)
     load = where(power_kw > 0.0, load, 0.0)
     return load, intercept + slope * load
+
+
+@step
+def power_on(unit: Stack, hydrogen: Lanes) -> Lanes:
+    """What a stack without a reformer gives the bus from a flow of hydrogen, as in `BackupUse`."""
+    lines, load = unit.efficiency_lines, spread(0.0)
+    for line in range(lines.shape[0]):
+        knot = lines[line, FROM_LOAD]
+        intercept = unit.efficiency_scale * lines[line, INTERCEPT]
+        slope = unit.efficiency_scale * lines[line, SLOPE]
+        beyond = hydrogen * (intercept + slope * knot) >= knot
+        load = where(beyond, hydrogen * intercept / (1.0 - hydrogen * slope), load)
+    return load * unit.size_kw * unit.converter_efficiency

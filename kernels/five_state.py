@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.backup import backup_kw, stopped, stops_at_once, unused_backup, use_backup
+from hybridsize.kernels.backup import backup_kw, may_run, stopped, unused_backup, use_backup
 from hybridsize.kernels.bus import (
     Powers,
     count_served,
@@ -187,7 +187,7 @@ def run_five_state(
             now = _balance(plant, powers, t)
             net_kw = _net_kw(state, now)
             disconnected_kw = net_kw - (now.load - now.renewable)
-            if stops_at_once(plant.fuel_cell) and not any_of(state == FUEL_CELL):
+            if not any_of(may_run(plant.fuel_cell, state == FUEL_CELL, fuel_cell)):
                 fuel_cell = stopped(fuel_cell)
             else:
                 power_kw = _fuel_cell_kw(plant, state, net_kw, fuel_cell.power_kw, zero_kw)

@@ -40,8 +40,11 @@ def pack(parameters: Any, designs: int) -> Any:
 
 
 def blank(totals: type[Tuple], designs: int) -> Tuple:
-    """Zeroed arrays for every field of a NamedTuple class, to `put` into."""
-    return totals(*np.zeros((len(totals._fields), padded(designs))))  # type: ignore[attr-defined]
+    """Zeroed arrays for every field of a NamedTuple class, nested or not, to `put` into."""
+    fields = totals.__annotations__.values()
+    return totals(
+        *(np.zeros(padded(designs)) if kind is Any else blank(kind, designs) for kind in fields)
+    )
 
 
 def trim(totals: Tuple, designs: int) -> Tuple:

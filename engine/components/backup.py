@@ -1,12 +1,15 @@
 """Sources that burn fuel, and the generator as the simplest of them."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hybridsize.engine.components.base import COMPONENTS, Machine
 from hybridsize.engine.declare import Values, key
 from hybridsize.engine.series.model import Timeline
 from hybridsize.kernels import backup
+
+if TYPE_CHECKING:
+    from hybridsize.engine.study.spec import Spec
 
 
 class Backup(Machine):
@@ -32,14 +35,8 @@ class Backup(Machine):
         """Its parameters, as a model of `kernels.backup`."""
         raise NotImplementedError
 
-    def totals(self, use: backup.BackupUse, timeline: Timeline) -> Values:
-        hours = timeline.step_h * timeline.per_year
-        return {
-            "energy_kwh": use.output * hours,
-            "peak_kw": use.peak_kw,
-            "running_h": use.running_steps * hours,
-            "starts": use.starts * timeline.per_year,
-        }
+    def bought_kwh(self, name: str, plant: "Spec", totals: Values) -> Any:
+        return totals[f"{name}_energy_kwh"]
 
 
 @COMPONENTS.register("generator")

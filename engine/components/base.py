@@ -8,10 +8,12 @@ import numpy as np
 
 from hybridsize.engine.declare import FRACTION, Registry, Section, Values, key
 from hybridsize.engine.results import Quantity
-from hybridsize.engine.series.model import Series
+from hybridsize.engine.series.model import Series, Timeline
+from hybridsize.kernels.backup import BackupUse
 
 if TYPE_CHECKING:
     from hybridsize.engine.series.inputs import Shelf
+    from hybridsize.engine.study.spec import Spec
 
 
 def price_key(doc: str, unit: str, default: float | None = 0.0, needs: str | None = None) -> Any:
@@ -75,9 +77,13 @@ class Component(Section):
     def fuel_unit(self) -> str:
         return ""
 
-    @property
-    def buys_fuel(self) -> bool:
-        return False
+    def bought_kwh(self, name: str, plant: "Spec", totals: Values) -> Any:
+        """The energy that it supplies from bought fuel."""
+        return 0.0
+
+    def plant_problems(self, spec: "Spec") -> Iterator[str]:
+        """What it misses in the rest of the plant. Each message follows its name."""
+        yield from ()
 
     def problems(self) -> Iterator[str]:
         unit = f"unit_{self.size_unit}"
@@ -162,3 +168,12 @@ class Machine(Rated):
         yield from super().lives(use)
         if self.life_running_h is not None:
             yield ratio(self.life_running_h, use["running_h"], np.inf)
+
+    def totals(self, use: BackupUse, timeline: Timeline) -> Values:
+        hours = timeline.step_h * timeline.per_year
+        return {
+            "energy_kwh": use.output * hours,
+            "peak_kw": use.peak_kw,
+            "running_h": use.running_steps * hours,
+            "starts": use.starts * timeline.per_year,
+        }

@@ -1,18 +1,21 @@
 """Fuel cells, on hydrogen or on bioethanol through a reformer."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from hybridsize.engine.components.backup import Backup
-from hybridsize.engine.components.base import COMPONENTS
+from hybridsize.engine.components.base import COMPONENTS, ratio
 from hybridsize.engine.components.curves import curve_problems
 from hybridsize.engine.declare import FRACTION, Array, Section, Values, key
 from hybridsize.engine.series.model import Timeline
 from hybridsize.kernels import backup
+from hybridsize.kernels.hydrogen import HYDROGEN_KWH_PER_KG
 
-HYDROGEN_KWH_PER_KG = 33.33
+if TYPE_CHECKING:
+    from hybridsize.engine.study.spec import Spec
+
 LOSSLESS_CELL_V = 1.2535
 
 # Feroldi 2015, eq. 14: a mol of ethanol gives 4 mol of hydrogen and takes 254.8 kJ.
@@ -64,8 +67,8 @@ def _ramp_key(direction: str) -> Any:
 class FuelCell(Backup):
     """Size, `min_load` and efficiency are the stack's, before converter and heater."""
 
-    fuel: Literal["hydrogen", "bioethanol"] = key(
-        "Bought hydrogen in kg, or bioethanol in L", "", "hydrogen"
+    fuel: Literal["hydrogen", "bioethanol", "tank"] = key(
+        "Bought `hydrogen` in kg, `bioethanol` in L, or the plant's `tank`", "", "hydrogen"
     )
     efficiency: float | None = key(
         "Stack output over the hydrogen's lower heating value", FRACTION, None, role="design", gt=0
@@ -76,11 +79,40 @@ class FuelCell(Backup):
     efficiency_curve: EfficiencyCurve | None = key("Instead of `efficiency`: a curve", "", None)
     max_rise_per_s: float | None = _ramp_key("rise")
     max_fall_per_s: float | None = _ramp_key("fall")
+    lag_s: float = key(
+        "Time constant with which it follows its reference",
+        "s",
+        0.0,
+        role="design",
+        needs="lag",
+        ge=0,
+    )
     wear: Wear | None = key("Wear by running", "", None)
 
     @property
     def fuel_unit(self) -> str:
         return "L" if self.fuel == "bioethanol" else "kg"
+
+    @property
+    def buys_fuel(self) -> bool:
+        return self.fuel != "tank"
+
+    def ignored(self) -> Iterator[tuple[str, str]]:
+        yield from super().ignored()
+        if not self.buys_fuel:
+            yield "fuel_price", "its hydrogen comes from the tank"
+
+    def plant_problems(self, spec: "Spec") -> Iterator[str]:
+        if not (self.buys_fuel or spec.of_type("hydrogen_tank")):
+            yield 'has fuel = "tank", but there is no hydrogen_tank. Add one, or buy "hydrogen".'
+
+    def bought_kwh(self, name: str, plant: "Spec", totals: Values) -> Any:
+        if self.buys_fuel:
+            return super().bought_kwh(name, plant, totals)
+        (tank,) = plant.of_type("hydrogen_tank")
+        cells = (n for n, cell in plant.of_kind(FuelCell).items() if not cell.buys_fuel)
+        used_kg = sum(totals[f"{cell}_fuel"] for cell in cells)
+        return totals[f"{name}_energy_kwh"] * ratio(totals[f"{tank}_fuel"], used_kg, 0.0)
 
     @property
     def heater_share(self) -> float:
@@ -118,7 +150,7 @@ class FuelCell(Backup):
     @property
     def _is_plain(self) -> bool:
         extras = (self.efficiency_curve, self.wear, self.max_rise_per_s, self.max_fall_per_s)
-        return all(extra is None for extra in extras)
+        return self.buys_fuel and all(extra is None for extra in extras)
 
     def for_kernel(self, step_s: float) -> Any:
         if self._is_plain:
@@ -143,12 +175,13 @@ class FuelCell(Backup):
             heater_share=self.heater_share,
             efficiency_scale=1.0 if curve else self.efficiency_at(1.0),
             efficiency_lines=curve.lines() if curve else np.array([[0.0, 1.0, 0.0]]),
+            on_tank=not self.buys_fuel,
         )
 
     def totals(self, use: backup.BackupUse, timeline: Timeline) -> Values:
         totals = super().totals(use, timeline)
         hours = timeline.step_h * timeline.per_year
-        if self._is_plain:
+        if self.efficiency_curve is None:
             hydrogen_kwh = totals["energy_kwh"] / (self.bus_share(1.0) * self.efficiency_at(1.0))
         else:
             hydrogen_kwh = use.hydrogen * hours * self.size

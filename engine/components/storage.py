@@ -78,7 +78,7 @@ class Store(Converted):
             return timeline.under_a_year
         return isinstance(self.soc_initial, str)
 
-    def initial_kwh(self) -> Any:
+    def initial(self) -> Any:
         """Where the first pass starts."""
         given = not isinstance(self.soc_initial, str | None)
         return (self.soc_initial if given else self.soc_max) * self.size

@@ -1,6 +1,6 @@
 """The interface between the engine and a strategy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -24,6 +24,7 @@ class Slot(NamedTuple):
 
 RENEWABLES = Slot(("pv", "wind"), most=None)
 BATTERY = Slot(("battery", "lead_acid"))
+HYDROGEN_LOOP = (Slot(("electrolyser",)), Slot(("hydrogen_tank",)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,10 @@ class Strategy(Section):
                 size = component.size_name
                 yield f"components.{name}.{size} is missing. Give a number or a range, or a count."
 
+    def series_problems(self, plant: "Spec", inputs: Inputs) -> Iterator[str]:
+        """Conflicts of `design` keys with the series, each starting with a full key."""
+        yield from ()
+
     def ignores(self, spec: "Spec") -> Iterator[str]:
         """Full keys of components that this strategy does not read. Setting one is an error."""
         yield from ()
@@ -84,7 +89,13 @@ class Strategy(Section):
         """One design's series over some steps. The engine adds the load and the renewables."""
         raise NotImplementedError
 
-    def price(self, plant: "Spec", totals: Values) -> tuple[Any, Values]:
+    def traces(
+        self, plant: "Spec", prepared: Prepared, windows: Sequence[range]
+    ) -> Iterator[dict[str, Array]]:
+        """`trace` for rising windows. Override it to carry on from one to the next."""
+        return (self.trace(plant, prepared, window) for window in windows)
+
+    def price(self, plant: "Spec", totals: Mapping[str, Any]) -> tuple[Any, Values]:
         """A yearly cost that belongs to no component, and any further results that use prices."""
         return 0.0, {}
 

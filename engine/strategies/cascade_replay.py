@@ -79,7 +79,7 @@ class Replay:
             lead_acids=LeadAcid(*self._table(lead_acids)),
             correction_per_h=self._column([per_h] * len(parts)),
         )
-        self.initial_kwh = self._column([s.initial_kwh() if s else 0.0 for s in stores])
+        self.initial_kwh = self._column([s.initial() if s else 0.0 for s in stores])
         periodic = np.repeat([bool(s and s.is_periodic(timeline)) for s in stores], LANES)
         if periodic.any():
             self.initial_kwh = np.where(periodic, self.run().stores.stored_kwh, self.initial_kwh)

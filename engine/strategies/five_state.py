@@ -1,20 +1,19 @@
 """Feroldi, Rullo and Zumoffen (2015): a five-state machine, with or without a receding horizon."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from hybridsize.engine.components.backup import Backup
 from hybridsize.engine.components.storage import Store
-from hybridsize.engine.declare import FRACTION, Array, key
+from hybridsize.engine.declare import FRACTION, key
 from hybridsize.engine.durations import written
 from hybridsize.engine.forecasts.base import look_ahead
 from hybridsize.engine.results import Quantity
 from hybridsize.engine.series.inputs import Inputs
 from hybridsize.engine.strategies import wiring
 from hybridsize.engine.strategies.base import BATTERY, RENEWABLES, STRATEGIES, Prepared, Slot
-from hybridsize.engine.strategies.battery_plant import BatteryPlant
+from hybridsize.engine.strategies.stepped import Pass, SteppedPlant, Sums, parts
 from hybridsize.kernels import five_state
 from hybridsize.kernels.backup import BackupUse
 from hybridsize.kernels.bus import Supply
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @STRATEGIES.register("five_state")
-class FiveState(BatteryPlant):
+class FiveState(SteppedPlant):
     """Wind first, then PV, the battery and last the fuel cell, switched on this step's values."""
 
     slots = (RENEWABLES, BATTERY, Slot(("fuel_cell",)))
@@ -50,32 +49,24 @@ class FiveState(BatteryPlant):
     def prepare(self, spec: "Spec", inputs: Inputs) -> Prepared:
         return Prepared(inputs, notices=(_step_notice(inputs),))
 
-    def one_pass(
-        self,
-        plant: "Spec",
-        prepared: Prepared,
-        designs: int,
-        initial_kwh: Any,
-        trace: Array = wiring.NO_TRACE,
-        trace_from: int = 0,
-    ) -> tuple[Any, ...]:
-        inputs, timeline = prepared.inputs, prepared.inputs.timeline
-        _, battery = wiring.only(plant.of_kind(Store))
-        _, fuel_cell = wiring.only(plant.of_kind(Backup))
+    def one_pass(self, plant: "Spec", prepared: Prepared, run: Pass) -> Sums:
+        inputs, timeline, designs = prepared.inputs, prepared.inputs.timeline, run.designs
+        battery, fuel_cell = parts(plant)["battery"], parts(plant)["first"]
         plants = five_state.Plant(
             wind_kw=wiring.sizes(plant, "wind"),
             pv_kw=wiring.sizes(plant, "pv"),
             battery=battery.for_kernel() if battery else wiring.NO_BATTERY,
-            initial_kwh=initial_kwh,
+            initial_kwh=run.initial["battery"],
             fuel_cell=fuel_cell.for_kernel(timeline.step_s) if fuel_cell else wiring.NO_BACKUP,
             hysteresis_kwh=self.soc_hysteresis * battery.size if battery else 0.0,
         )
         sums = blank(Supply, designs), blank(StoreUse, designs), blank(BackupUse, designs)
         five_state.run_five_state(
             *(wiring.powers(plant, inputs.powers), prepared.data, pack(plants, designs)),
-            *(timeline.step_h, inputs.zero_kw, sums, trace, trace_from),
+            *(timeline.step_h, inputs.zero_kw, sums, run.trace, run.trace_from),
         )
-        return trim(sums, designs)
+        supply, battery_use, fuel_cell_use = trim(sums, designs)
+        return Sums(supply, {"battery": battery_use, "first": fuel_cell_use})
 
 
 @STRATEGIES.register("receding_horizon")

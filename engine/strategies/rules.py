@@ -1,19 +1,27 @@
 """The field's standard rules: load following and cycle charging."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hybridsize.engine.components.backup import Backup
+from hybridsize.engine.components.hydrogen import loop_of
 from hybridsize.engine.components.storage import Store
-from hybridsize.engine.declare import FRACTION, Array, key
+from hybridsize.engine.declare import FRACTION, key
 from hybridsize.engine.strategies import wiring
-from hybridsize.engine.strategies.base import BATTERY, RENEWABLES, STRATEGIES, Prepared, Slot
-from hybridsize.engine.strategies.battery_plant import BatteryPlant
+from hybridsize.engine.strategies.base import (
+    BATTERY,
+    HYDROGEN_LOOP,
+    RENEWABLES,
+    STRATEGIES,
+    Prepared,
+    Slot,
+)
+from hybridsize.engine.strategies.stepped import Pass, SteppedPlant, Sums, parts
 from hybridsize.kernels import rules
 from hybridsize.kernels.backup import BackupUse
 from hybridsize.kernels.bus import Supply
+from hybridsize.kernels.hydrogen import LoopUse
 from hybridsize.kernels.packs import blank, pack, trim
 from hybridsize.kernels.storage import StoreUse
 
@@ -24,46 +32,44 @@ DEFAULT_SETPOINT = 0.8
 
 
 @STRATEGIES.register("load_following")
-class LoadFollowing(BatteryPlant):
+class LoadFollowing(SteppedPlant):
     """The battery takes the net load, and the backups cover the rest in the order written."""
 
-    slots = (RENEWABLES, BATTERY, Slot(("generator", "fuel_cell"), most=2))
+    slots = (RENEWABLES, BATTERY, Slot(("generator", "fuel_cell"), most=2), *HYDROGEN_LOOP)
     columns = rules.TRACE
     step_ns = 1.0
 
     def _rule(self, battery: Store | None) -> rules.CycleCharging | None:
         return None
 
-    def one_pass(
-        self,
-        plant: "Spec",
-        prepared: Prepared,
-        designs: int,
-        initial_kwh: Any,
-        trace: Array = wiring.NO_TRACE,
-        trace_from: int = 0,
-    ) -> tuple[Any, ...]:
-        inputs, timeline = prepared.inputs, prepared.inputs.timeline
-        _, battery = wiring.only(plant.of_kind(Store))
-        backups = [unit.for_kernel(timeline.step_s) for unit in plant.of_kind(Backup).values()]
+    def one_pass(self, plant: "Spec", prepared: Prepared, run: Pass) -> Sums:
+        inputs, step_s, part = prepared.inputs, prepared.inputs.timeline.step_s, parts(plant)
         plants = rules.Plant(
             wind_kw=wiring.sizes(plant, "wind"),
             pv_kw=wiring.sizes(plant, "pv"),
-            battery=battery.for_kernel() if battery else wiring.NO_BATTERY,
-            initial_kwh=initial_kwh,
-            first=backups[0] if backups else wiring.NO_BACKUP,
-            second=backups[1] if len(backups) > 1 else None,
-            rule=self._rule(battery),
+            battery=part["battery"].for_kernel() if part["battery"] else wiring.NO_BATTERY,
+            initial_kwh=run.initial["battery"],
+            first=part["first"].for_kernel(step_s) if part["first"] else wiring.NO_BACKUP,
+            second=part["second"] and part["second"].for_kernel(step_s),
+            loop=loop_of(plant),
+            initial_kg=run.initial["tank"],
+            rule=self._rule(part["battery"]),
         )
-        sums = (
-            blank(Supply, designs),
-            blank(StoreUse, designs),
-            blank(BackupUse, designs),
-            blank(BackupUse, designs) if len(backups) > 1 else None,
+        kinds = (
+            Supply,
+            StoreUse,
+            BackupUse,
+            part["second"] and BackupUse,
+            part["tank"] and LoopUse,
         )
-        powers, packed = wiring.powers(plant, inputs.powers), pack(plants, designs)
-        rules.run_rules(powers, packed, timeline.step_h, inputs.zero_kw, sums, trace, trace_from)
-        return trim(sums, designs)
+        sums: Any = tuple(kind and blank(kind, run.designs) for kind in kinds)
+        rules.run_rules(
+            *(wiring.powers(plant, inputs.powers), pack(plants, run.designs)),
+            *(inputs.timeline.step_h, inputs.zero_kw, sums, run.trace, run.trace_from),
+        )
+        supply, battery, first, second, loop = trim(sums, run.designs)
+        uses = {"battery": battery, "first": first, "second": second}
+        return Sums(supply, uses | (loop._asdict() if loop else {}))
 
 
 @STRATEGIES.register("cycle_charging")

@@ -41,7 +41,7 @@ def settled(store: Store | None, timeline: Timeline, ends_at: Callable[[Any], An
     """A store's initial energy. `ends_at` runs a pass from some energy, and gives the last."""
     if store is None:
         return 0.0
-    return ends_at(store.initial_kwh()) if store.is_periodic(timeline) else store.initial_kwh()
+    return ends_at(store.initial()) if store.is_periodic(timeline) else store.initial()
 
 
 def supply_totals(supply: Supply, timeline: Timeline) -> Values:

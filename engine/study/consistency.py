@@ -75,6 +75,8 @@ def problems(spec: Spec, variables: Sequence[Variable], written: Tree) -> Iterat
     if misfits:
         yield from (*misfits, *table_problems(dict(spec)))
         return
+    for name, component in spec.components.items():
+        yield from (f"components.{name} {lack}" for lack in component.plant_problems(spec))
     yield from value_problems(spec.bound(corners(variables)))
     for dotted, reason in _ignored(spec, written):
         if _is_written(written, dotted):

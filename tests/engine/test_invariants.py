@@ -62,6 +62,18 @@ def test_the_trace_balances_and_adds_up_to_the_totals(name, data):
             assert result[f"{store_name}_soc"].min() >= store.soc_min - 1e-9
             assert result[f"{store_name}_soc"].max() <= store.soc_max + 1e-9
 
+    for tank_name, tank in spec.of_type("hydrogen_tank").items():
+        made = sum(result[f"{n}_hydrogen_kg"] for n in spec.of_type("electrolyser"))
+        cells = spec.of_type("fuel_cell").items()
+        used = sum(result[f"{n}_fuel"] for n, cell in cells if cell.fuel == "tank")
+        per_year = study.prepared().inputs.timeline.per_year
+        drawn = float(result[f"{tank_name}_drawdown_kg"]) * per_year
+        assert float(used - made) == pytest.approx(drawn, rel=1e-7, abs=1e-6)
+        assert float(result[f"{tank_name}_fuel"]) == pytest.approx(max(drawn, 0))
+        if tank.size > 0:
+            level = result[f"{tank_name}_soc"]
+            assert tank.soc_min - 1e-9 <= level.min() <= level.max() <= 1 + 1e-9
+
     def yearly(power):
         return pytest.approx(float(power.mean()) * 8760, rel=1e-8, abs=1e-6 * scale)
 

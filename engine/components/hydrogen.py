@@ -1,0 +1,136 @@
+"""Electrolysers and hydrogen tanks."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from hybridsize.engine.components.base import COMPONENTS, Component, Machine, price_key, size_key
+from hybridsize.engine.components.fuel_cell import LOSSLESS_CELL_V
+from hybridsize.engine.declare import FRACTION, Values, key
+from hybridsize.engine.results import Quantity
+from hybridsize.engine.series.model import Timeline
+from hybridsize.kernels.backup import Backup, BackupUse
+from hybridsize.kernels.hydrogen import HYDROGEN_KWH_PER_KG, Loop, TankUse
+
+if TYPE_CHECKING:
+    from hybridsize.engine.study.spec import Spec
+
+STANDARD_L_PER_KG = 22.414 / 0.002016  # at 0 °C and 1 atm
+NO_LOOP = Loop(0.0, 0.0, Backup(0.0, 0.0), 1.0)
+
+
+@COMPONENTS.register("electrolyser")
+class Electrolyser(Machine):
+    """Its size and `min_load` are the stack's input, behind its converter."""
+
+    results = {
+        "{name}_input_kwh": Quantity("kWh/year", "energy that {name} draws from the bus"),
+        "{name}_hydrogen_kg": Quantity("kg/year", "hydrogen that {name} makes"),
+    }
+
+    kwh_per_kg: float | None = key(
+        "Stack energy per kg of hydrogen", "kWh/kg", None, role="design", ge=HYDROGEN_KWH_PER_KG
+    )
+    cell_voltage_v: float | None = key(
+        "Instead of `kwh_per_kg`: a cell's voltage, for Faraday's law",
+        "V",
+        None,
+        role="design",
+        ge=LOSSLESS_CELL_V,
+    )
+
+    def problems(self) -> Iterator[str]:
+        yield from super().problems()
+        if (self.kwh_per_kg is None) == (self.cell_voltage_v is None):
+            yield "kwh_per_kg or cell_voltage_v is needed. Give exactly one."
+
+    def plant_problems(self, spec: "Spec") -> Iterator[str]:
+        if not spec.of_kind(HydrogenTank):
+            yield "has nowhere to put its hydrogen. Add a hydrogen_tank."
+
+    @property
+    def kg_per_kwh(self) -> Any:
+        """Per kWh from the bus."""
+        stack: Any = self.kwh_per_kg
+        if self.cell_voltage_v is not None:
+            stack = HYDROGEN_KWH_PER_KG * self.cell_voltage_v / LOSSLESS_CELL_V
+        return self.converter_efficiency / stack
+
+    def for_kernel(self) -> Backup:
+        max_kw = self.size / self.converter_efficiency
+        return Backup(self.min_load * max_kw, max_kw)
+
+    def totals(self, use: BackupUse, timeline: Timeline) -> Values:
+        totals = super().totals(use, timeline)
+        input_kwh = totals.pop("energy_kwh")
+        return {**totals, "input_kwh": input_kwh, "hydrogen_kg": input_kwh * self.kg_per_kwh}
+
+
+@COMPONENTS.register("hydrogen_tank")
+class HydrogenTank(Component):
+    """It counts kg. Whatever it holds less at the end of the run than at the start is bought."""
+
+    size_unit = "kg"
+    results = {
+        "{name}_size_kg": Quantity("kg", "capacity of {name}"),
+        "{name}_size_l": Quantity("L", "capacity of {name} in standard litres"),
+        "{name}_drawdown_kg": Quantity(
+            "kg", "hydrogen in {name} at the start less that at the end"
+        ),
+        "{name}_final_kg": Quantity("kg", "hydrogen in {name} at the end"),
+    }
+
+    size_kg: float | None = size_key("Capacity; a kg is 11,118 standard litres", "kg")
+    unit_kg: float | None = key("Capacity of one unit", "kg", None, role="design", gt=0)
+    soc_min: float = key("Share that cannot be drawn", FRACTION, 0.0, role="design", lt=1)
+    soc_initial: Annotated[float, Field(ge=0, le=1)] | Literal["periodic"] = key(
+        "Share full at the start; `periodic` is where a first pass from a full tank ends",
+        "1",
+        "periodic",
+        role="design",
+    )
+    price_per_kg: float = key("Purchase price of the tank", "{currency}/kg", role="price", ge=0)
+    om_per_kg_year: float = price_key("Upkeep", "{currency}/kg/year", needs="discounted")
+    fuel_price: float = key(
+        "Price of hydrogen for its drawdown", "{currency}/kg", role="price", ge=0
+    )
+
+    @property
+    def fuel_unit(self) -> str:
+        return "kg"
+
+    def problems(self) -> Iterator[str]:
+        yield from super().problems()
+        if not isinstance(self.soc_initial, str) and np.any(self.soc_initial < self.soc_min):
+            yield "soc_initial lies under soc_min. Raise it."
+
+    def fuel_cost(self, use: Values) -> Any:
+        return use["fuel"] * self.fuel_price
+
+    def is_periodic(self, timeline: Timeline) -> bool:
+        return isinstance(self.soc_initial, str)
+
+    def initial(self) -> Any:
+        """The kg with which the first pass starts."""
+        return self.size * (1.0 if isinstance(self.soc_initial, str) else self.soc_initial)
+
+    def totals(self, use: TankUse, initial_kg: Any, timeline: Timeline) -> Values:
+        drawdown_kg = initial_kg - use.stored_kg
+        return {
+            "size_l": self.size * STANDARD_L_PER_KG,
+            "drawdown_kg": drawdown_kg,
+            "final_kg": use.stored_kg,
+            "fuel": np.maximum(drawdown_kg, 0) * timeline.per_year,
+        }
+
+
+def loop_of(plant: "Spec") -> Loop | None:
+    """A plant's tank and electrolyser, for a kernel."""
+    for tank in plant.of_kind(HydrogenTank).values():
+        loop = NO_LOOP._replace(floor_kg=tank.soc_min * tank.size, ceiling_kg=tank.size)
+        for unit in plant.of_kind(Electrolyser).values():
+            loop = loop._replace(electrolyser=unit.for_kernel(), kg_per_kwh=unit.kg_per_kwh)
+        return loop
+    return None
