@@ -15,7 +15,7 @@ class Backup(NamedTuple):
 
 
 class Stack(NamedTuple):
-    """A fuel cell that has ramp limits, wear, an efficiency curve or a tank."""
+    """A fuel cell that has ramp limits, wear or an efficiency curve."""
 
     min_kw: Lanes
     max_kw: Lanes
@@ -26,7 +26,6 @@ class Stack(NamedTuple):
     heater_share: Lanes  # of the hydrogen's heating value
     efficiency_scale: Lanes
     efficiency_lines: Array  # rows of (from load, intercept, slope), times `efficiency_scale`
-    on_tank: bool = False
 
 
 FROM_LOAD, INTERCEPT, SLOPE = range(3)

@@ -17,6 +17,10 @@ from hybridsize.kernels.lanes import Lanes, any_of, maximum, minimum, spread, wh
 HYDROGEN_KWH_PER_KG = 33.33
 
 
+class TankStack(Stack):
+    """A fuel cell that draws on the tank."""
+
+
 class Loop(NamedTuple):
     floor_kg: Lanes
     ceiling_kg: Lanes
@@ -58,6 +62,7 @@ def tank_level(loop: Any, so_far: LoopUse) -> Lanes:
 electrolyse.register(None)(lambda loop, so_far, offered_kw, step_h, zero_kw: so_far)
 tank_level.register(None)(lambda loop, so_far: spread(0.0))
 fuelled.register(None)(lambda unit, loop, so_far, power_kw, step_h: (power_kw, so_far))
+fuelled.register(Stack)(lambda unit, loop, so_far, power_kw, step_h: (power_kw, so_far))
 fuelled.register(Backup)(lambda unit, loop, so_far, power_kw, step_h: (power_kw, so_far))
 
 
@@ -78,12 +83,8 @@ def _electrolyse(
     return LoopUse(tank, use_backup(loop.electrolyser, so_far.electrolyser, power_kw))
 
 
-@fuelled.register(Stack)
+@fuelled.register(TankStack)
 def _fuelled(unit: Stack, loop: Any, so_far: LoopUse, power_kw: Lanes, step_h: float) -> Any:
-    if loop is None:
-        return power_kw, so_far
-    if not unit.on_tank:
-        return power_kw, so_far
     kg_at_full_flow = unit.size_kw * (step_h / HYDROGEN_KWH_PER_KG)
     load, efficiency = operating_point(unit, power_kw)
     needed_kg = where(power_kw > 0.0, load / efficiency * kg_at_full_flow, 0.0)

@@ -90,7 +90,8 @@ def by_model(generic: Function) -> Any:
 
     @overload(generic, jit_options=_STEP_OPTIONS, strict=False)
     def choose(model: Any, *others: Any) -> Function | None:
-        return versions.get(getattr(model, "instance_class", None))
+        kinds = model.instance_class.__mro__ if hasattr(model, "instance_class") else [None]
+        return next((versions[kind] for kind in kinds if kind in versions), None)
 
     def register(model: type | None) -> Callable[[Function], Function]:
         return lambda version: versions.setdefault(model, version)

@@ -11,7 +11,7 @@ from hybridsize.engine.components.curves import curve_problems
 from hybridsize.engine.declare import FRACTION, Array, Section, Values, key
 from hybridsize.engine.series.model import Timeline
 from hybridsize.kernels import backup
-from hybridsize.kernels.hydrogen import HYDROGEN_KWH_PER_KG
+from hybridsize.kernels.hydrogen import HYDROGEN_KWH_PER_KG, TankStack
 
 if TYPE_CHECKING:
     from hybridsize.engine.study.spec import Spec
@@ -165,7 +165,7 @@ class FuelCell(Backup):
             for rate in (self.max_rise_per_s, self.max_fall_per_s)
         )
         curve = self.efficiency_curve
-        return backup.Stack(
+        return (backup.Stack if self.buys_fuel else TankStack)(
             min_kw=self.bus_share(self.min_load) * self.size,
             max_kw=max_kw,
             rise_kw=rise_kw,
@@ -175,7 +175,6 @@ class FuelCell(Backup):
             heater_share=self.heater_share,
             efficiency_scale=1.0 if curve else self.efficiency_at(1.0),
             efficiency_lines=curve.lines() if curve else np.array([[0.0, 1.0, 0.0]]),
-            on_tank=not self.buys_fuel,
         )
 
     def totals(self, use: backup.BackupUse, timeline: Timeline) -> Values:

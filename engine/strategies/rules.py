@@ -1,7 +1,7 @@
 """The field's standard rules: load following and cycle charging."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
