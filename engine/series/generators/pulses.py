@@ -1,0 +1,36 @@
+"""Test profiles: a list of levels, with random steps on top."""
+
+import numpy as np
+
+from hybridsize.engine.declare import key
+from hybridsize.engine.durations import Duration, seconds
+from hybridsize.engine.errors import InputError
+from hybridsize.engine.series.align import MAX_STEPS
+from hybridsize.engine.series.model import Reading, Series, Site
+from hybridsize.engine.series.source import GENERATORS, Generator, Library
+from hybridsize.engine.series.units import QUANTITIES
+
+
+@GENERATORS.register("pulses")
+class Pulses(Generator):
+    """Levels that are held in turn, in the series' own unit: kW for a load, kW/kWp for solar."""
+
+    levels: list[float] = key("The levels", min_length=1)
+    hold: Duration = key("How long each lasts")
+    step: Duration = key("Step of the series, and of its noise", "", "1s")
+    noise: float = key("A random part from 0 to this is added at each step", "", 0.0, ge=0)
+
+    def read(self, name: str, site: Site, library: Library) -> Reading:
+        if name not in QUANTITIES:
+            raise InputError(
+                f"pulses have no unit. Name the series one of {', '.join(QUANTITIES)}."
+            )
+        each = seconds(self.hold) / seconds(self.step)
+        if abs(each - round(each)) > 1e-9 or not 1 <= round(each) * len(self.levels) <= MAX_STEPS:
+            raise InputError(
+                f'hold is "{self.hold}", but it must be a whole number of steps of "{self.step}", '
+                f"and give at most {MAX_STEPS:,} in all."
+            )
+        values = np.repeat(np.array(self.levels, float), round(each))
+        values += np.random.default_rng(self.seed).uniform(0, self.noise, len(values))
+        return Reading({name: Series(values, QUANTITIES[name], seconds(self.step), dated=False)})

@@ -1,0 +1,1 @@
+"""What the six supervisors need beside their kernels: fuzzy sets, and ANFIS training."""

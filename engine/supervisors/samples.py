@@ -1,0 +1,32 @@
+"""A user's samples for ANFIS."""
+
+from typing import Any
+
+import numpy as np
+
+from hybridsize.engine.declare import Array
+from hybridsize.engine.errors import InputError, at
+from hybridsize.engine.series.files import FileSource
+from hybridsize.engine.series.inputs import Inputs
+
+COLUMNS = ("load", "pv", "soc", "fuel_cell")
+FEWEST = 300
+
+
+def read_samples(file: str, inputs: Inputs) -> dict[str, Array]:
+    """Through the study's library, so that they reach the workers and the store like any series."""
+    columns: dict[str, Any] = {}
+    with at("dispatch.samples"):
+        for column in COLUMNS:
+            source = FileSource(file=file, column=column, unit="kW/kW", step="1s")
+            reading = inputs.library.read("samples", source, inputs.shelf.site)
+            columns[column] = reading.series["samples"].values
+        if len(columns["soc"]) < FEWEST:
+            raise InputError(f"it has {len(columns['soc'])} rows. ANFIS needs at least {FEWEST}.")
+        for column, values in columns.items():
+            if np.any((values < 0) | (values > (1 if column in ("soc", "fuel_cell") else 10))):
+                raise InputError(
+                    f"{column} runs from {values.min():g} to {values.max():g}. Give the SOC as a "
+                    "fraction, and powers as shares of the fuel cell's rating."
+                )
+    return columns
