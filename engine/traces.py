@@ -11,10 +11,10 @@ from pyarrow import csv, parquet
 
 from hybridsize.engine import batch
 from hybridsize.engine.errors import InputError
-from hybridsize.engine.evaluation import trace_of
+from hybridsize.engine.evaluation import traces_of
 from hybridsize.engine.study.study import Study
 
-STEPS_PER_PART = 1 << 20
+STEPS_PER_PART = 1 << 17
 
 _ENDINGS = (".csv", ".csv.gz", ".parquet")
 
@@ -52,7 +52,7 @@ def _parts(study: Study, design: Mapping[str, float]) -> Iterator[pa.Table]:
     steps = range(timeline.steps)
     windows = [steps[first : first + STEPS_PER_PART] for first in steps[::STEPS_PER_PART]]
     in_seconds = timeline.step_s % 1 == 0 and timeline.start == timeline.start.floor("s")
-    for part in (trace_of(study, design, window) for window in windows):
+    for part in traces_of(study, design, windows):
         time = part["time"].values.astype("datetime64[s]" if in_seconds else "datetime64[us]")
         columns = {name: part[name].values + 0.0 for name in part.data_vars}  # no negative zeros
         yield pa.table({"time": time, **columns})

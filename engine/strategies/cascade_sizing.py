@@ -123,9 +123,7 @@ def source_totals(source: Backup, use: BackupUse, squared: Array, timeline: Time
     """At a constant efficiency, the sums of the stack's load follow from those of the output."""
     if isinstance(source, FuelCell) and source.efficiency_curve is None:
         per_kw = ratio(1.0, source.bus_share(1.0) * source.size, 0.0)
-        load = use.output * per_kw
-        hydrogen = load / source.efficiency_at(1.0)
-        use = use._replace(load=load, load_squared=squared * per_kw**2, hydrogen=hydrogen)
+        use = use._replace(load=use.output * per_kw, load_squared=squared * per_kw**2)
     return source.totals(use, timeline)
 
 

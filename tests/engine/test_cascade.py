@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hybridsize.engine import InputError, evaluate, load_study, simulate
+from hybridsize.engine.batch import result_names
 from tests.engine.cascade_plants import CELL, STORE, cascade, direct, jumpy
 from tests.support import DIESEL, PV, SHARED, expected, needs_shared, stamped
 
@@ -226,6 +227,12 @@ def test_the_worst_of_several_forecasts_sets_each_size():
 def test_refusals(overrides, words):
     with pytest.raises(InputError, match=words):
         figures(cascade(LOAD, STAGES, overrides))
+
+
+def test_a_range_of_windows_beyond_the_series_is_refused_before_any_design():
+    study = cascade(LOAD, STAGES, {"dispatch.filters.d20.horizon_h": {"min": 1, "max": 60}})
+    with pytest.raises(InputError, match=r"d20\.horizon_h reaches 60"):
+        result_names(study)
 
 
 @needs_shared
