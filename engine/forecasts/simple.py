@@ -101,7 +101,8 @@ class FromFile(Forecast):
             shelf.notices.append(f"No forecast is given of {', '.join(perfect)}: it is perfect.")
         for name in given:
             lined_up(name)  # so that a fault shows now
-        return Expected(powers | {name: partial(lined_up, name) for name in given}, shelf.notices)
+        notices = [notice for notice in shelf.notices if notice not in inputs.notices]
+        return Expected(powers | {name: partial(lined_up, name) for name in given}, notices)
 
 
 @FORECASTS.register("worst_of")
