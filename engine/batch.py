@@ -14,8 +14,9 @@ from hybridsize.engine.declare import HOURS_PER_YEAR, Array, Values
 from hybridsize.engine.economics import price
 from hybridsize.engine.errors import at, refuse, suggest
 from hybridsize.engine.objective import violation
+from hybridsize.engine.periods import merged
 from hybridsize.engine.results import RESULTS
-from hybridsize.engine.series.inputs import LOAD
+from hybridsize.engine.series.inputs import LOAD, ZERO_SHARE
 from hybridsize.engine.strategies.base import Prepared
 from hybridsize.engine.study.consistency import corners
 from hybridsize.engine.study.spec import Spec
@@ -52,7 +53,7 @@ def physical_totals(study: Study, designs: Designs, count: int) -> dict[str, Arr
     for rows, plant, prepared in _groups(study, designs, count):
         size = count if isinstance(rows, slice) else len(rows)
         with at(study.source):
-            found = _completed(plant, prepared, plant.dispatch.simulate(plant, prepared, size))
+            found = _with_shares(plant, _simulated(plant, prepared, size))
         if isinstance(rows, slice):
             return {name: _column(values, count) for name, values in found.items()}
         for name, values in found.items():
@@ -66,25 +67,33 @@ def _column(values: Any, count: int) -> Array:
     return values if values.shape == (count,) else np.full(count, values)
 
 
-def _completed(plant: Spec, prepared: Prepared, totals: Values) -> Values:
-    totals, inputs = {**totals, **prepared.results}, prepared.inputs
-    bought_kwh = 0.0
+def _simulated(plant: Spec, prepared: Prepared, designs: int) -> Values:
+    """The strategy's totals, completed by those that follow from the sizes and the series."""
+    if prepared.periods:
+        weights, periods = zip(*prepared.periods, strict=True)
+        found = [_simulated(plant, period, designs) for period in periods]
+        return merged(found, np.array(weights), plant.quantities())
+    totals = {**plant.dispatch.simulate(plant, prepared, designs), **prepared.results}
+    means = prepared.inputs.means
     for name, component in plant.components.items():
         size = totals.setdefault(f"{name}_{component.size_name}", component.size)
         if isinstance(component, Renewable):
-            totals.setdefault(f"{name}_energy_kwh", size * inputs.means[name] * HOURS_PER_YEAR)
-        bought_kwh = bought_kwh + component.bought_kwh(name, plant, totals)
+            totals.setdefault(f"{name}_energy_kwh", size * means[name] * HOURS_PER_YEAR)
+    if "served_kwh" not in totals:
+        load_kwh = means[LOAD] * HOURS_PER_YEAR
+        served_kwh = load_kwh - totals["unserved_kwh"]
+        totals["served_kwh"] = np.where(served_kwh > ZERO_SHARE * load_kwh, served_kwh, 0)
+    return totals
 
+
+def _with_shares(plant: Spec, totals: Values) -> Values:
+    bought_kwh = sum(c.bought_kwh(name, plant, totals) for name, c in plant.components.items())
+    served_kwh, unserved_kwh = totals["served_kwh"], totals["unserved_kwh"]
     # Strategies count at the bus; the user's load lies behind its converter.
     converter = plant.series[LOAD].converter_efficiency if LOAD in plant.series else 1.0
-    unserved_kwh = totals["unserved_kwh"]
-    served_kwh = totals.get("served_kwh")
-    if served_kwh is None:
-        load_kwh = inputs.means[LOAD] * HOURS_PER_YEAR
-        served_kwh = np.where(load_kwh - unserved_kwh > 1e-9 * load_kwh, load_kwh - unserved_kwh, 0)
-    totals.setdefault("unserved_share", ratio(unserved_kwh, served_kwh + unserved_kwh, 0.0))
-    totals.setdefault("renewable_share", np.clip(1 - ratio(bought_kwh, served_kwh, 1.0), 0, 1))
     return {
+        "unserved_share": ratio(unserved_kwh, served_kwh + unserved_kwh, 0.0),
+        "renewable_share": np.clip(1 - ratio(bought_kwh, served_kwh, 1.0), 0, 1),
         **totals,
         "unserved_kwh": unserved_kwh * converter,
         "served_kwh": served_kwh * converter,
@@ -121,12 +130,14 @@ def result_names(study: Study) -> list[str]:
     """This prepares the series and compiles the kernels, but simulates nothing."""
     with at(study.source):
         plant = study.spec.bound(corners(study.variables))
-        refuse(plant.dispatch.series_problems(plant, study.prepared().inputs))
+        prepared = study.prepared()
+        inputs = prepared.periods[0][1].inputs if prepared.periods else prepared.inputs
+        refuse(plant.dispatch.series_problems(plant, inputs))
     return list(all_results(study, {v.name: np.empty(0) for v in study.variables}, 0))
 
 
 def beside_best(study: Study, design: Mapping[str, float], results: Values) -> dict[str, float]:
     """The strategy's further results for one chosen design."""
     plant, prepared = one_design(study, design)
-    further = plant.dispatch.beside_best(plant, prepared, results)
+    further = {} if prepared.periods else plant.dispatch.beside_best(plant, prepared, results)
     return {name: float(np.ravel(value)[0]) for name, value in further.items()}

@@ -10,7 +10,9 @@ from hybridsize.engine import batch
 from hybridsize.engine.components.base import Renewable
 from hybridsize.engine.declare import FRACTION, Array
 from hybridsize.engine.errors import InputError, at, refuse, suggest
+from hybridsize.engine.strategies.base import Prepared
 from hybridsize.engine.study import consistency
+from hybridsize.engine.study.spec import Spec
 from hybridsize.engine.study.study import Study
 
 
@@ -58,15 +60,42 @@ def traces_of(
     """`trace_of` for rising windows within the timeline."""
     plant, prepared = batch.one_design(study, design)
     inputs, described = prepared.inputs, attributes(study)
-    for window, own in zip(windows, plant.dispatch.traces(plant, prepared, windows), strict=True):
+    for window, own in zip(windows, _own_traces(plant, prepared, windows), strict=True):
         part = slice(window.start, window.stop)
         columns = {"load_kw": inputs.load_kw[part].copy()}
         for name, source in plant.of_kind(Renewable).items():
             columns[f"{name}_kw"] = source.size * inputs.powers[name][part]
         yield xr.Dataset(
             {name: ("time", values, described[name]) for name, values in (columns | own).items()},
-            coords={"time": inputs.timeline.stamps(window)},
+            coords={"time": _stamps(prepared, window)},
         )
+
+
+def _pieces(prepared: Prepared, window: range) -> Iterator[tuple[Prepared, range]]:
+    """The periods that a window meets, each with its own part of it."""
+    for number, (_, period) in enumerate(prepared.periods):
+        steps = period.inputs.timeline.steps
+        part = range(
+            max(window.start - number * steps, 0), min(window.stop - number * steps, steps)
+        )
+        if part:
+            yield period, part
+
+
+def _own_traces(
+    plant: Spec, prepared: Prepared, windows: Sequence[range]
+) -> Iterator[dict[str, Array]]:
+    if not prepared.periods:
+        yield from plant.dispatch.traces(plant, prepared, windows)
+        return
+    for window in windows:
+        pieces = [plant.dispatch.trace(plant, *piece) for piece in _pieces(prepared, window)]
+        yield {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def _stamps(prepared: Prepared, window: range) -> Any:
+    pieces = _pieces(prepared, window) if prepared.periods else [(prepared, window)]
+    return np.concatenate([period.inputs.timeline.stamps(part) for period, part in pieces])
 
 
 def attributes(study: Study) -> dict[str, dict[str, str]]:

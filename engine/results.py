@@ -10,6 +10,7 @@ from typing import NamedTuple
 class Quantity(NamedTuple):
     unit: str
     meaning: str
+    over_periods: str = "mean"  # or "max" or "min": how representative periods combine
 
 
 RESULTS = {
@@ -23,15 +24,17 @@ RESULTS = {
     "unserved_kwh": Quantity("kWh/year", "unserved energy"),
     "served_kwh": Quantity("kWh/year", "energy served"),
     "spilled_kwh": Quantity("kWh/year", "available energy that nothing could take"),
-    "longest_outage_h": Quantity("h", "longest run of steps with unserved load"),
+    "longest_outage_h": Quantity("h", "longest run of steps with unserved load", "max"),
     "renewable_share": Quantity("1", "one less the share of served energy made from bought fuel"),
     "feasible": Quantity("1", "whether the design meets every limit"),
     "{name}_annual_cost": Quantity("{currency}/year", "annual cost of {name}, fuel included"),
     "{name}_lifetime_years": Quantity("year", "life of {name}: the least of its limits"),
-    "{name}_size_kw": Quantity("kW", "rated power of {name}"),
-    "{name}_size_kwh": Quantity("kWh", "capacity of {name}"),
+    "{name}_size_kw": Quantity("kW", "rated power of {name}", "max"),
+    "{name}_size_kwh": Quantity("kWh", "capacity of {name}", "max"),
     "{name}_energy_kwh": Quantity("kWh/year", "energy that {name} supplies to the bus"),
-    "{name}_peak_kw": Quantity("kW", "largest power of {name} at the bus, in either direction"),
+    "{name}_peak_kw": Quantity(
+        "kW", "largest power of {name} at the bus, in either direction", "max"
+    ),
     "{name}_fuel": Quantity("{fuel}/year", "fuel that {name} uses"),
     "{name}_running_h": Quantity("h/year", "time that {name} runs"),
     "{name}_starts": Quantity("1/year", "starts of {name}"),
@@ -39,6 +42,8 @@ RESULTS = {
     "{name}_wear": Quantity("1/year", "wear of {name}; its life ends at 1"),
     "{name}_drawdown_kwh": Quantity("kWh", "energy in {name} at the start less that at the end"),
     "{name}_forecast_fit": Quantity("1", "FIT of the one-step forecast of {name}"),
+    "{name}_forecast_rmse": Quantity("1", "RMSE of the forecasts of {name}, over its peak"),
+    "{name}_persistence_rmse": Quantity("1", "RMSE of holding the value of {name}, over its peak"),
     "{name}_forecast_order": Quantity("1", "order of the autoregressive model of {name}"),
 }
 

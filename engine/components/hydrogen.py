@@ -74,8 +74,8 @@ class HydrogenTank(Component):
 
     size_unit = "kg"
     results = {
-        "{name}_size_kg": Quantity("kg", "capacity of {name}"),
-        "{name}_size_l": Quantity("L", "capacity of {name} in standard litres"),
+        "{name}_size_kg": Quantity("kg", "capacity of {name}", "max"),
+        "{name}_size_l": Quantity("L", "capacity of {name} in standard litres", "max"),
         "{name}_drawdown_kg": Quantity(
             "kg", "hydrogen in {name} at the start less that at the end"
         ),

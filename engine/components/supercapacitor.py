@@ -16,7 +16,7 @@ JOULES_PER_KWH = 3.6e6
 class Supercapacitor(EnergyStore):
     """Its size is ½CV² at `max_voltage_v`, and its SOC the share of that energy."""
 
-    results = {"{name}_capacitance_f": Quantity("F", "capacitance of {name}")}
+    results = {"{name}_capacitance_f": Quantity("F", "capacitance of {name}", "max")}
 
     max_voltage_v: float = key("Voltage at an SOC of 1", "V", role="design", gt=0)
 

@@ -35,6 +35,7 @@ class Prepared:
     data: Any = None  # the strategy's own
     results: Values = field(default_factory=dict)  # the same for every design
     notices: tuple[str, ...] = ()
+    periods: tuple[tuple[float, "Prepared"], ...] = ()  # weighted, if only some are simulated
 
 
 class Strategy(Section):
@@ -49,15 +50,21 @@ class Strategy(Section):
     results: ClassVar[dict[str, Quantity]] = {}  # beyond `results.RESULTS`; traces too
     limits: ClassVar[dict[str, Limit]] = {}  # on results, for every study
     headline: ClassVar[tuple[str, ...]] = ()  # results to add to the table of best designs
-    uses_prices: ClassVar[bool] = False  # whether `price` keys affect the simulation
     step_ns: ClassVar[float] = 2.0  # rough time per design and step; sets the size of blocks
 
     strategy: str = key("The strategy")
     step: Duration | None = key("Simulation step; by default the finest series'", "", None)
 
+    def reads_load(self) -> bool:
+        return True
+
+    def uses_price(self, spec: "Spec", dotted: str) -> bool:
+        """Whether the controller itself reads this `price` key."""
+        return False
+
     def spec_problems(self, spec: "Spec") -> Iterator[str]:
         """Conflicts with the rest of the study, each starting with a full key."""
-        if LOAD not in spec.series:
+        if self.reads_load() and LOAD not in spec.series:
             yield 'series.load is missing. Add one, such as load = { file = "load.csv" }.'
         for name, component in spec.components.items():
             if component.size is None and component.count is None:

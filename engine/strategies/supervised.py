@@ -50,8 +50,12 @@ class Supervised(SteppedPlant):
         "hydrogen_l": Quantity("L", "hydrogen used over the simulated span, in standard litres"),
         "corrected_hydrogen_g": Quantity("g", "hydrogen used, plus what would undo the drawdown"),
         "fuel_efficiency_j_per_l": Quantity("J/L", "fuel-cell output per litre of hydrogen"),
-        "bus_min_v": Quantity("V", "lowest voltage of the supercapacitor, and so of the bus"),
-        "bus_max_v": Quantity("V", "highest voltage of the supercapacitor, and so of the bus"),
+        "bus_min_v": Quantity(
+            "V", "lowest voltage of the supercapacitor, and so of the bus", "min"
+        ),
+        "bus_max_v": Quantity(
+            "V", "highest voltage of the supercapacitor, and so of the bus", "max"
+        ),
         "{name}_mean_kw": Quantity("kW", "mean power of {name} at the bus"),
         "{name}_mean_efficiency": Quantity("1", "stack energy of {name} over its hydrogen's"),
         "{name}_final_soc": Quantity("1", "state of charge of {name} at the end"),

@@ -8,6 +8,7 @@ from hybridsize.engine.declare import Meaning, Section, key, meaning
 from hybridsize.engine.economics import Economics
 from hybridsize.engine.forecasts.base import Forecast
 from hybridsize.engine.objective import Limit, Objective
+from hybridsize.engine.periods import Periods
 from hybridsize.engine.results import RESULTS, TRACES, Quantity
 from hybridsize.engine.series.inputs import LOAD
 from hybridsize.engine.series.model import Site
@@ -30,6 +31,7 @@ class Spec(Section):
     forecast: Forecast | None = key(
         "For strategies that look ahead; by default `perfect`", "", None
     )
+    periods: Periods | None = key("Simulate representative periods only", "", None)
     economics: Economics = key("How costs add up")
     objective: Objective = key("What makes a design the best", "", Objective())
     search: Search = key("How designs are tried", "", Search())
@@ -66,7 +68,7 @@ class Spec(Section):
         found = self.meaning_of(dotted)
         if found is None or found.role != "price":
             return False
-        return dotted.startswith("objective.") or not self.dispatch.uses_prices
+        return not self.dispatch.uses_price(self, dotted)
 
     @property
     def limits(self) -> dict[str, Limit]:

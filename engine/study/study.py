@@ -10,15 +10,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hybridsize.engine.components.base import Renewable
 from hybridsize.engine.declare import meaning
 from hybridsize.engine.errors import at, refuse
-from hybridsize.engine.series.inputs import prepare_inputs
+from hybridsize.engine.series.inputs import Inputs, prepare_inputs
 from hybridsize.engine.series.objects import set_aside
 from hybridsize.engine.series.source import Library
 from hybridsize.engine.strategies.base import Prepared
 from hybridsize.engine.study.file import Tree, flat_sweep, overridden, read_study_file
 from hybridsize.engine.study.parse import parse
+from hybridsize.engine.study.spec import Spec
 from hybridsize.engine.study.variables import find_axes, short_names
 
 _KEPT_STEPS = 4_000_000  # a study keeps prepared series of about this many steps, and the last one
@@ -109,7 +112,9 @@ class Study:
             inputs = recent_inputs.get(
                 series, lambda: prepare_inputs(spec, self.library), lambda i: i.timeline.steps
             )
-            return spec.dispatch.prepare(spec, inputs)
+            return (
+                _in_periods(spec, inputs) if spec.periods else spec.dispatch.prepare(spec, inputs)
+            )
 
         with at(self.source):
             return recent_prepared.get(
@@ -121,6 +126,20 @@ class Study:
         """What a user should know of the study and its series. This prepares them."""
         prepared = self.prepared()
         return (*self._notices, *prepared.inputs.notices, *prepared.notices)
+
+
+def _in_periods(spec: Spec, inputs: Inputs) -> Prepared:
+    """Each period is prepared as a short study of its own. The whole lays them end to end."""
+    assert spec.periods is not None
+    parts, weights, notice = spec.periods.cut(inputs)
+    prepared = [spec.dispatch.prepare(spec, part) for part in parts]
+    powers = {name: np.concatenate([part.powers[name] for part in parts]) for name in inputs.powers}
+    timeline = replace(inputs.timeline, steps=sum(part.timeline.steps for part in parts))
+    return Prepared(
+        replace(inputs, timeline=timeline, powers=powers),
+        notices=(notice, *prepared[0].notices),
+        periods=tuple(zip(weights.tolist(), prepared, strict=True)),
+    )
 
 
 def _setup(node: Any) -> Any:

@@ -69,3 +69,49 @@ def test_a_history_trains_the_model():
 def test_too_many_lags_are_refused():
     study = tables([1] * 20, {}, "receding_horizon")
     assert "too many lags" in refusal(study, {"forecast": {"model": "ar", "order": {"load": 9}}})
+
+
+def test_rls_equals_weighted_batch_least_squares():
+    load = third_order(3, 300)
+    found = prepared(load, {"model": "rls", "forgetting": [0.9, 0.97, 1]}).data.ahead.load
+    for t in (40, 299):
+        for lead, factor in enumerate([0.9, 0.97, 1], start=1):
+            seen = np.arange(lead + 1, t + 1)
+            weights = np.sqrt(factor ** (t - seen))
+            lags = np.column_stack([np.ones(len(seen)), load[seen - lead], load[seen - lead - 1]])
+            fitted = np.linalg.lstsq(lags * weights[:, None], load[seen] * weights, rcond=None)[0]
+            assert found[t, lead - 1] == pytest.approx(fitted @ [1, load[t], load[t - 1]], rel=1e-6)
+
+
+def test_rls_chooses_its_factors_by_rmse_and_reports_it_beside_persistence():
+    load = third_order(4, 1500)
+    chosen, *fixed = (
+        prepared(load, {"model": "rls", "forgetting": f}).results for f in ("auto", 0.96, 1)
+    )
+    assert chosen["load_forecast_rmse"] <= min(results["load_forecast_rmse"] for results in fixed)
+    held = np.mean([np.sqrt(np.mean((load[k:] - load[:-k]) ** 2)) for k in (1, 2, 3)])
+    assert chosen["load_persistence_rmse"] == pytest.approx(held / load.max())
+
+
+def test_rls_stays_finite_and_useful_through_a_year_of_nights():
+    sun = np.sin(np.arange(52560) * np.pi / 72).clip(0)
+    sun[20000:30000] = 0
+    found = prepared(sun, {"model": "rls", "forgetting": 0.96})
+    assert np.isfinite(found.data.ahead.load).all()
+    assert found.results["load_forecast_rmse"] < found.results["load_persistence_rmse"]
+
+
+def test_the_trend_is_a_fitted_line():
+    load = third_order(5, 50)
+    line = np.polyfit(np.arange(26, 31), load[26:31], 1)
+    found = prepared(load, {"model": "trend", "samples": 5}).data.ahead.load[30]
+    np.testing.assert_allclose(found, np.polyval(line, [31, 32, 33]))
+
+
+@pytest.mark.parametrize("forecast", [{"model": "rls", "forgetting": 0.98}, {"model": "trend"}])
+def test_the_future_changes_no_earlier_forecast(forecast):
+    load = third_order(6, 200)
+    one, other = (
+        prepared(s, forecast).data.ahead.load for s in (load, np.append(load[:99], 9 * load[99:]))
+    )
+    np.testing.assert_array_equal(one[:99], other[:99])

@@ -80,7 +80,8 @@ def test_the_trace_balances_and_adds_up_to_the_totals(name, data):
     converter = spec.series["load"].converter_efficiency if "load" in spec.series else 1
     assert float(result.unserved_kwh) / converter == yearly(result.unserved_kw)
     assert float(result.spilled_kwh) == yearly(result.spilled_kw)
-    assert float(result.lpsp) == pytest.approx(float((result.unserved_kw > 0).mean()))
+    outages = result.unserved_kw > getattr(spec.dispatch, "tolerance", 0) * result.load_kw
+    assert float(result.lpsp) == pytest.approx(float(outages.mean()))
     for part, power in powers.items():
         if f"{part}_energy_kwh" in result:
             assert float(result[f"{part}_energy_kwh"]) == yearly(power.clip(min=0))

@@ -1,0 +1,109 @@
+"""Dieulot et al. (2015): at every step, the references that cost least over the horizon."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hybridsize.engine.declare import key
+from hybridsize.engine.dynamics import responses
+from hybridsize.engine.forecasts.base import look_ahead
+from hybridsize.engine.series.inputs import Inputs
+from hybridsize.engine.strategies.base import STRATEGIES, Prepared
+from hybridsize.engine.strategies.stepped import parts, places
+from hybridsize.engine.strategies.turbine import TurbineRules, one_of, sources
+from hybridsize.kernels import quadratic, turbine
+
+if TYPE_CHECKING:
+    from hybridsize.engine.study.spec import Spec
+
+# Turbine and store can stand in for each other, so the cost is flat in some directions. DAQP
+# needs curvature there. This share of the tariff moves the objective by far less than 1e-6.
+_CURVATURE = 1e-7
+
+
+@STRATEGIES.register("economic_mpc")
+class EconomicMpc(TurbineRules):
+    """A quadratic program in money at every step: tariff, fuel, carbon and cycling."""
+
+    features = frozenset({"forecast"})
+    step_ns = 10_000.0
+
+    horizon_steps: int = key(
+        "Steps of the program, the present one included", "1", 10, ge=2, le=100
+    )
+    excursion_price_per_kwh: float = key(
+        "What the controller charges at each step for energy outside the soft window",
+        "{currency}/kWh",
+        100.0,
+        role="design",
+        ge=0,
+    )
+
+    def uses_price(self, spec: "Spec", dotted: str) -> bool:
+        name = places(spec)
+        store = (
+            f"components.{name['battery']}.{k}"
+            for k in ("price_per_kwh", "price_per_kw", "life_cycles")
+        )
+        fuel = f"components.{name['first']}.fuel_price"
+        return dotted.startswith("dispatch.") or dotted in (fuel, *store)
+
+    def prepare(self, spec: "Spec", inputs: Inputs) -> Prepared:
+        outlook = look_ahead(spec, inputs, self.horizon_steps - 1, "dispatch.horizon_steps")
+        return Prepared(
+            inputs, sources(spec, outlook.ahead), outlook.results, tuple(outlook.notices)
+        )
+
+    @contextmanager
+    def controller(
+        self, plant: "Spec", prepared: Prepared, one: turbine.Plant, design: int
+    ) -> Iterator[turbine.Predictor]:
+        """Eq. 11 and 23 per hour of a step, in the variables that `kernels.turbine` names."""
+        horizon, step_s = self.horizon_steps, prepared.inputs.timeline.step_s
+        unit, carbon_price = parts(plant)["first"], self.carbon_price_per_t / 1000
+        linear, squared = self.carbon_per_bus(plant)
+        fuel = unit.fuel_price * unit.fuel_per_kwh / unit.converter_efficiency
+        prices = (self.tariff_per_kw2_h, fuel + carbon_price * linear, carbon_price * squared)
+        cycling = self.cycle_price(plant, 1.0) / 2
+        tariff, per_kwh, per_kw2_h, cycling, excursion = one_of(
+            (*prices, cycling, self.excursion_price_per_kwh), design
+        )
+        # The optimum is the same in any money, and DAQP's tolerances suit a tariff of 1.
+        per_kwh, per_kw2_h, cycling, excursion = (
+            np.array([per_kwh, per_kw2_h, cycling, excursion]) / tariff
+        )
+
+        turbine_free, by_turbine = responses(self.turbine_response.denominator(), step_s, horizon)
+        store_free, by_store = responses((self.store_lag_s, 1.0), step_s, horizon)
+        none, each, drawn = np.zeros((horizon, horizon)), np.eye(horizon), by_store.cumsum(axis=0)
+        delivered, burnt = (
+            np.hstack([by_turbine, by_store, none, none]),
+            np.hstack([by_turbine, none, none, none]),
+        )
+        outside = np.hstack([none, none, none, each])
+        hessian = 2 * (delivered.T @ delivered + per_kw2_h * burnt.T @ burnt + outside.T @ outside)
+        hessian += 2 * _CURVATURE * np.eye(4 * horizon)
+        rows = np.block(
+            [
+                [none, -by_store, each, none],
+                [none, by_store, each, none],
+                [none, -drawn, none, each],
+                [none, drawn, none, each],
+            ]
+        )
+        with quadratic.program(hessian, rows) as program:
+            cost, lower, upper = (a.reshape(-1, horizon) for a in program[:3])
+            cost[turbine.STORE_MAGNITUDE], cost[turbine.EXCURSION] = cycling, excursion
+            lower[turbine.TURBINE_REFERENCE], upper[turbine.TURBINE_REFERENCE] = (
+                one.min_kw,
+                one.max_kw,
+            )
+            lower[turbine.STORE_REFERENCE] = -one.store.max_charge_kw
+            upper[turbine.STORE_REFERENCE] = one.store.max_discharge_kw
+            lower[turbine.EXCURSION] = 0
+            yield turbine.Predictor(
+                *(prepared.data, program, turbine_free, store_free, by_turbine, by_store),
+                *(per_kwh, per_kw2_h, np.empty((2, horizon))),
+            )

@@ -1,0 +1,209 @@
+"""Firm export from wind and PV, with a hydrogen loop (Alvarez Mendoza et al. 2018)."""
+
+from typing import Any, NamedTuple
+
+from hybridsize.kernels.backup import Stack, backup_kw, unused_backup, use_backup
+from hybridsize.kernels.bus import Powers, count_supply, no_supply, output_kw, unserved_kw
+from hybridsize.kernels.hydrogen import Loop, electrolyse, fuelled, tank_level, unused_loop
+from hybridsize.kernels.jit import kernel, step
+from hybridsize.kernels.lanes import LANES, Lanes, any_of, clip, maximum, minimum, spread, where
+from hybridsize.kernels.packs import Array, is_traced, put, record, take
+
+TRACE = (
+    *("load_kw", "first_kw", "electrolyser_kw", "tank_soc"),
+    *("export_kw", "unserved_kw", "spilled_kw"),
+)
+HALVINGS = 44
+
+
+class Reach(NamedTuple):
+    """The controller's model. Hydrogen counts as the kW·steps that the fuel cell makes of it."""
+
+    fuel_cell_kw: Lanes
+    electrolyser_kw: Lanes
+    round_trip: Lanes
+    capacity: Lanes
+
+
+class Plant(NamedTuple):
+    wind_kw: tuple[Lanes, ...]
+    pv_kw: tuple[Lanes, ...]
+    fuel_cell: Stack
+    loop: Loop
+    initial_kg: Lanes
+    reach: Reach
+    kw_steps_per_kg: Lanes
+    refill_below_kg: Lanes
+    refill_to_kg: Lanes
+    reserve_kg: Lanes
+    output_share: Lanes
+    zero_kw: Lanes
+    follows_load: bool
+
+
+class Horizon(NamedTuple):
+    """Scratch, a pack of lanes for each step from the present one."""
+
+    renewable_kw: Array
+    committed_kw: Array
+    planned_kw: Array  # for the steps that a commitment averages, the horizon's last at the end
+
+
+class Export(NamedTuple):
+    committed: Lanes
+    squared_error: Lanes
+    idle_steps: Lanes
+    change: Lanes
+    squared_change: Lanes
+    raw_change: Lanes
+    squared_raw_change: Lanes
+
+
+@step
+def _move(reach: Reach, horizon: Horizon, k: int, price: Lanes) -> Any:
+    """Fuel cell and electrolyser at step k, if hydrogen is worth a shortfall of `price` kW."""
+    renewable_kw = take(horizon.renewable_kw, k * LANES)
+    deficit_kw = take(horizon.committed_kw, k * LANES) - renewable_kw
+    most_kw = minimum(reach.electrolyser_kw, renewable_kw)
+    made_kw = clip(price * reach.round_trip - deficit_kw, 0.0, most_kw)
+    return clip(deficit_kw - price, 0.0, reach.fuel_cell_kw), made_kw
+
+
+@step
+def _runs_dry(reach: Reach, horizon: Horizon, level: Lanes, price: Lanes) -> Any:
+    """Whether the tank would empty before it overflows."""
+    dry = full = level < 0.0
+    for k in range(len(horizon.committed_kw) // LANES):
+        used_kw, made_kw = _move(reach, horizon, k, price)
+        level += made_kw * reach.round_trip - used_kw
+        dry |= (level < 0.0) & ~full
+        full |= level > reach.capacity
+    return dry
+
+
+@step
+def first_move(reach: Reach, horizon: Horizon, level: Lanes) -> Any:
+    """The exact solution of eq. 27, for the present step.
+
+    Its optimality conditions give hydrogen one price until the tank first meets a limit: the
+    least at which it does not run dry. A price of zero, the usual case, is a plain clip.
+    """
+    price = spread(0.0)
+    scarce = _runs_dry(reach, horizon, level, price)
+    if any_of(scarce):
+        too_low = price
+        for k in range(len(horizon.committed_kw) // LANES):
+            price = maximum(price, where(scarce, take(horizon.committed_kw, k * LANES), 0.0))
+        for _ in range(HALVINGS):
+            middle = 0.5 * (too_low + price)
+            dry = _runs_dry(reach, horizon, level, middle)
+            too_low, price = where(dry, middle, too_low), where(dry, price, middle)
+    return _move(reach, horizon, 0, price)
+
+
+@kernel
+def first_moves(reach: Reach, horizon: Horizon, level: Array, moves: Any) -> None:
+    """`first_move` for one pack."""
+    put(moves, 0, first_move(take(reach, 0), horizon, take(level, 0)))
+
+
+@step
+def _renewable_kw(plant: Plant, powers: Powers, index: Any) -> Lanes:
+    return output_kw(plant.wind_kw, powers.wind, index) + output_kw(plant.pv_kw, powers.pv, index)
+
+
+@step
+def _push(queue: Array, value: Lanes, first_step: bool) -> None:
+    """Move a queue on by one step. At the first, nothing came before: fill it."""
+    for place in range(0, len(queue) - LANES, LANES):
+        put(queue, place, value if first_step else take(queue, place + LANES))
+    put(queue, len(queue) - LANES, value)
+
+
+@step
+def _plan(
+    plant: Plant, ahead: Powers, horizon: Horizon, t: int, refilling: Any, kg: Lanes
+) -> Lanes:
+    """Eq. 19, 28 and 29 over the horizon, then eq. 20 or 30: the commitment for its last step."""
+    steps, averaged = ahead.load.shape[1], len(horizon.planned_kw) // LANES
+    floor_kw = where(kg > plant.reserve_kg, plant.reach.fuel_cell_kw, 0.0)
+    for k in range(steps):
+        forecast_kw = _renewable_kw(plant, ahead, (t, k))
+        put(horizon.renewable_kw, (k + 1) * LANES, forecast_kw)
+        left_kw = maximum(forecast_kw - plant.reach.electrolyser_kw, 0.0)
+        planned_kw = where(refilling, left_kw, maximum(forecast_kw, floor_kw))
+        if k == 0:
+            _push(horizon.planned_kw, planned_kw, t == 0)
+        if averaged - steps + k >= 0:
+            put(horizon.planned_kw, (averaged - steps + k) * LANES, planned_kw)
+    if plant.follows_load:
+        return plant.output_share * ahead.load[t, steps - 1]
+    total_kw = spread(0.0)
+    for k in range(averaged):
+        total_kw += take(horizon.planned_kw, k * LANES)
+    return plant.output_share * total_kw * (1.0 / averaged)
+
+
+@kernel
+def run_firming(
+    powers: Powers,
+    ahead: Powers,
+    plants: Plant,
+    horizon: Horizon,
+    step_h: float,
+    totals: Any,
+    trace: Array,
+    trace_from: int,
+) -> None:
+    """Fill `totals`: (Supply, BackupUse, LoopUse, Export)."""
+    for design in range(0, len(plants.initial_kg), LANES):
+        plant, zero = take(plants, design), spread(0.0)
+        supply, cell, loop = no_supply(), unused_backup(), unused_loop(plant.initial_kg)
+        export = Export(zero, zero, zero, zero, zero, zero, zero)
+        refilling, last_export_kw, last_raw_kw = zero > 0.0, zero, zero
+
+        for t in range(len(powers.load)):
+            kg, renewable_kw = loop.tank.stored_kg, _renewable_kw(plant, powers, t)
+            refilling = (kg < plant.refill_below_kg) | (refilling & (kg <= plant.refill_to_kg))
+            put(horizon.renewable_kw, 0, renewable_kw)
+            _push(horizon.committed_kw, _plan(plant, ahead, horizon, t, refilling, kg), t == 0)
+            committed_kw = take(horizon.committed_kw, 0)
+
+            level = (kg - plant.loop.floor_kg) * plant.kw_steps_per_kg
+            used_kw, made_kw = first_move(plant.reach, horizon, maximum(level, 0.0))
+            used_kw = backup_kw(plant.fuel_cell, used_kw > plant.zero_kw, used_kw, cell.power_kw)
+            used_kw, loop = fuelled(plant.fuel_cell, plant.loop, loop, used_kw, step_h)
+            cell = use_backup(plant.fuel_cell, cell, used_kw)
+            made_kw = where(used_kw > 0.0, 0.0, made_kw)
+            loop = electrolyse(plant.loop, loop, made_kw, step_h, plant.zero_kw)
+
+            made_kw = loop.electrolyser.power_kw
+            shortfall_kw = committed_kw - (renewable_kw + used_kw - made_kw)
+            spilled_kw, missing_kw = (
+                maximum(-shortfall_kw, 0.0),
+                unserved_kw(shortfall_kw, plant.zero_kw),
+            )
+            supply = count_supply(supply, shortfall_kw, spilled_kw, plant.zero_kw)
+            export_kw = committed_kw - missing_kw
+            change = export_kw - last_export_kw if t else zero
+            raw_change = renewable_kw - last_raw_kw if t else zero
+            last_export_kw, last_raw_kw = export_kw, renewable_kw
+            export = Export(
+                export.committed + committed_kw,
+                export.squared_error + missing_kw * missing_kw,
+                export.idle_steps + where(export_kw > plant.zero_kw, 0.0, 1.0),
+                export.change + change,
+                export.squared_change + change * change,
+                export.raw_change + raw_change,
+                export.squared_raw_change + raw_change * raw_change,
+            )
+
+            if is_traced(trace, t - trace_from):
+                hydrogen = (used_kw, -made_kw, tank_level(plant.loop, loop))
+                record(
+                    trace,
+                    t - trace_from,
+                    (committed_kw, *hydrogen, export_kw, missing_kw, spilled_kw),
+                )
+
+        put(totals, design, (supply, cell, loop, export))

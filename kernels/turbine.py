@@ -1,0 +1,203 @@
+"""PV, a microturbine and a store that deliver a reference power (Dieulot et al. 2015).
+
+One design at a time: the economic controller's time goes into its quadratic program.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hybridsize.kernels.bus import Powers
+from hybridsize.kernels.jit import by_model, kernel, step
+from hybridsize.kernels.lanes import clip
+from hybridsize.kernels.packs import Array, is_traced
+from hybridsize.kernels.quadratic import OPTIMAL, Program, solve
+from hybridsize.kernels.storage import Battery, exchange, state_of_charge
+
+TRACE = ("first_kw", "battery_kw", "battery_soc", "unserved_kw", "spilled_kw")
+
+# The program's variables, each for every step of the horizon. Bounds on rows follow theirs.
+TURBINE_REFERENCE, STORE_REFERENCE, STORE_MAGNITUDE, EXCURSION = range(4)
+ABOVE_DISCHARGE, ABOVE_CHARGE, LOW_SOC, HIGH_SOC = range(4, 8)
+
+SUMS = np.dtype(
+    [
+        (name, float)
+        for name in (
+            *("unserved", "spilled", "outage_steps", "present_outage", "longest_outage"),
+            *("squared_error", "relative_error", "turbine", "turbine_squared", "turbine_peak"),
+            *("stored_kwh", "store_net", "store_throughput", "store_peak"),
+            *("excursion", "excursion_steps"),
+        )
+    ]
+)
+
+
+class Linear(NamedTuple):
+    """A system under a held reference. The last column of `move` and `mean` is the reference's."""
+
+    move: Array  # to the state after a step
+    mean: Array  # to the mean output over the step
+    state: Array
+    scratch: Array
+
+
+class Plant(NamedTuple):
+    renewable_kw: tuple[float, ...]
+    min_kw: float
+    max_kw: float
+    store: Battery
+    initial_kwh: float
+    low_kwh: float  # the soft window
+    high_kwh: float
+    tolerance: float
+
+
+class Predictor(NamedTuple):
+    """The economic controller. Outputs ahead are `free` @ state + `forced` @ references."""
+
+    ahead: Powers
+    program: Program
+    turbine_free: Array
+    store_free: Array
+    turbine_forced: Array
+    store_forced: Array
+    per_kwh: float  # the turbine's fuel and carbon, over the tariff
+    per_kw2_h: float
+    scratch: Array
+
+
+@step
+def _dot(row: Array, state: Array) -> float:
+    total = 0.0
+    for i in range(len(state)):
+        total += row[i] * state[i]
+    return total
+
+
+@step
+def _advance(system: Linear, reference_kw: float) -> float:
+    mean_kw = _dot(system.mean, system.state) + system.mean[-1] * reference_kw
+    for i in range(len(system.state)):
+        system.scratch[i] = _dot(system.move[i], system.state) + system.move[i, -1] * reference_kw
+    for i in range(len(system.state)):
+        system.state[i] = system.scratch[i]
+    return mean_kw
+
+
+@step
+def _net_kw(plant: Plant, powers: Powers, index: Any) -> float:
+    net_kw = powers.load[index]
+    for source in range(len(powers.pv)):
+        net_kw -= plant.renewable_kw[source] * powers.pv[source][index]
+    return net_kw
+
+
+@by_model
+def decide(controller: Any, plant: Plant, moment: Any) -> Any:
+    """The turbine's and the store's reference, and a status that is `OPTIMAL` unless it failed."""
+
+
+@decide.register(None)
+def _by_rules(controller: Any, plant: Plant, moment: Any) -> Any:
+    """The store takes what the turbine's present output leaves, within the soft window."""
+    _, net_kw, stored_kwh, turbine, _, step_h = moment
+    turbine_kw = clip(net_kw, plant.min_kw, plant.max_kw)
+    coming_kw = _dot(turbine.mean, turbine.state) + turbine.mean[-1] * turbine_kw
+    least_kw = min(stored_kwh - plant.high_kwh, 0.0) / step_h
+    most_kw = max(stored_kwh - plant.low_kwh, 0.0) / step_h
+    return turbine_kw, clip(net_kw - coming_kw, least_kw, most_kw), OPTIMAL
+
+
+@decide.register(Predictor)
+def _by_program(controller: Predictor, plant: Plant, moment: Any) -> Any:
+    t, net_kw, stored_kwh, turbine, store, step_h = moment
+    program, horizon = controller.program, len(controller.turbine_free)
+    by_turbine, by_store = controller.scratch[0], controller.scratch[1]
+    drawn = 0.0
+    for k in range(horizon):
+        turbine_kw = _dot(controller.turbine_free[k], turbine.state)
+        store_kw = _dot(controller.store_free[k], store.state)
+        demand_kw = _net_kw(plant, controller.ahead, (t, k - 1)) if k else net_kw
+        by_store[k] = 2 * (turbine_kw + store_kw - demand_kw)
+        by_turbine[k] = by_store[k] + controller.per_kwh + 2 * controller.per_kw2_h * turbine_kw
+        drawn += store_kw
+        program.lower[ABOVE_DISCHARGE * horizon + k] = store_kw
+        program.lower[ABOVE_CHARGE * horizon + k] = -store_kw
+        program.lower[LOW_SOC * horizon + k] = drawn - (stored_kwh - plant.low_kwh) / step_h
+        program.lower[HIGH_SOC * horizon + k] = (stored_kwh - plant.high_kwh) / step_h - drawn
+    for j in range(horizon):
+        turbine_cost = store_cost = 0.0
+        for k in range(j, horizon):
+            turbine_cost += controller.turbine_forced[k, j] * by_turbine[k]
+            store_cost += controller.store_forced[k, j] * by_store[k]
+        program.cost[TURBINE_REFERENCE * horizon + j] = turbine_cost
+        program.cost[STORE_REFERENCE * horizon + j] = store_cost
+    status = solve(program)
+    return program.x[TURBINE_REFERENCE * horizon], program.x[STORE_REFERENCE * horizon], status
+
+
+@kernel
+def run_turbine(
+    powers: Powers,
+    plant: Plant,
+    turbine: Linear,
+    store: Linear,
+    controller: Predictor | None,
+    step_h: float,
+    zero_kw: float,
+    sums: Any,
+    trace: Array,
+    trace_from: int,
+) -> tuple[int, int]:
+    """Add to the record `sums`. Gives the step at which it stopped, and the solver's status."""
+    stored_kwh, limits = plant.initial_kwh, plant.store
+    for t in range(len(powers.load)):
+        net_kw = _net_kw(plant, powers, t)
+        moment = (t, net_kw, stored_kwh, turbine, store, step_h)
+        turbine_kw, store_kw, status = decide(controller, plant, moment)
+        if status != OPTIMAL or not np.isfinite(turbine_kw + store_kw):
+            return t, status
+
+        # Eq. 8 overshoots, so the output is held to the range as well as the reference.
+        turbine_kw = _advance(turbine, clip(turbine_kw, plant.min_kw, plant.max_kw))
+        turbine_kw = clip(turbine_kw, plant.min_kw, plant.max_kw)
+        lagged_kw = _advance(store, clip(store_kw, -limits.max_charge_kw, limits.max_discharge_kw))
+        store_kw, stored_kwh = exchange(limits, stored_kwh, lagged_kw, step_h)
+        if store_kw != lagged_kw:  # full or empty
+            store.state[0] = 0.0
+
+        error_kw = net_kw - turbine_kw - store_kw
+        unserved_kw, spilled_kw = error_kw if error_kw > zero_kw else 0.0, max(-error_kw, 0.0)
+        outage = unserved_kw > plant.tolerance * powers.load[t]
+        sums.unserved += unserved_kw
+        sums.spilled += spilled_kw
+        sums.outage_steps += outage
+        sums.present_outage = sums.present_outage + 1 if outage else 0.0
+        sums.longest_outage = max(sums.longest_outage, sums.present_outage)
+        sums.squared_error += error_kw * error_kw
+        sums.relative_error += abs(error_kw) / powers.load[t] if powers.load[t] > zero_kw else 0.0
+        sums.turbine += turbine_kw
+        sums.turbine_squared += turbine_kw * turbine_kw
+        sums.turbine_peak = max(sums.turbine_peak, turbine_kw)
+        sums.store_net += store_kw
+        sums.store_throughput += abs(store_kw)
+        sums.store_peak = max(sums.store_peak, abs(store_kw))
+        outside = state_of_charge(
+            limits, max(plant.low_kwh - stored_kwh, stored_kwh - plant.high_kwh)
+        )
+        sums.excursion = max(sums.excursion, outside)
+        sums.excursion_steps += outside > 1e-6
+
+        if is_traced(trace, t - trace_from):
+            row = (
+                turbine_kw,
+                store_kw,
+                state_of_charge(limits, stored_kwh),
+                unserved_kw,
+                spilled_kw,
+            )
+            for column in range(len(row)):
+                trace[t - trace_from, column] = row[column]
+    sums.stored_kwh = stored_kwh
+    return len(powers.load), OPTIMAL
