@@ -52,7 +52,9 @@ def turbine_loop(study: Study) -> None:
     finally:
         quadratic.program = original
     model, powers = daqp.Model(), prepared.inputs.powers
-    model.setup(matrices[0], cost, matrices[1], upper, lower)
+    sense, *weights = quadratic._softness(*matrices[1:])
+    model.setup(matrices[0], cost, matrices[1], upper, lower, sense)
+    model.soft_weights(*weights)
     demand = np.column_stack(
         [powers["load"] - 17.28 * powers["pv"], mpc.ahead.load - 17.28 * mpc.ahead.pv[0]]
     )
@@ -66,9 +68,9 @@ def turbine_loop(study: Study) -> None:
             stored - lagging.cumsum(),
         )
         cost[:10], cost[10:20] = (gap + mpc.per_kwh) @ mpc.turbine_forced, gap @ mpc.store_forced
-        lower[40:50], lower[50:60] = lagging, -lagging
-        lower[60:70], lower[70:] = one.low_kwh * 3600 - left, left - one.high_kwh * 3600
-        model.update(f=cost, blower=lower)
+        lower[20:30] = upper[20:30] = -lagging
+        lower[30:], upper[30:] = left - one.high_kwh * 3600, left - one.low_kwh * 3600
+        model.update(f=cost, bupper=upper, blower=lower)
         engine[-1], store[-1] = model.solve()[0][[0, 10]]
         stored -= store_mean @ store
         engine[:-1], store[:-1] = engine_move @ engine, store_move @ store

@@ -22,6 +22,7 @@ TESTED_VERSION = "0.11.0"
 UNBOUNDED = 1e30
 OPTIMAL = 1
 
+_SOFT, _OPTIMAL_WITH_SLACK = 8, 2
 _UPDATE_COST_AND_BOUNDS = 4 + 8
 _WORKSPACE_BYTES = 1 << 14  # DAQP's own struct, which we never look into, is far smaller
 _POINTER = ctypes.c_void_p
@@ -92,7 +93,7 @@ def solve(program: Program) -> int:
     if refusal < 0:
         return refusal
     _solve(program.solve, program.result, program.workspace)
-    return program.status[0]
+    return OPTIMAL if program.status[0] == _OPTIMAL_WITH_SLACK else program.status[0]
 
 
 @kernel
@@ -109,6 +110,19 @@ def _arrays(rows: Array) -> tuple[Array, Array, Array, Array]:
     return np.zeros(rows.shape[1]), -bounds, bounds, np.zeros(rows.shape[1])
 
 
+def _softness(rows: Array, penalties: Array) -> tuple[Any, ...]:
+    """DAQP's flags; then for both bounds its reciprocal quadratic weights, and its linear ones."""
+    hard = np.zeros(rows.shape[1])
+    reciprocal, linear = np.append(hard + 1, 0.5 / penalties[1]), np.append(hard, penalties[0])
+    return (
+        np.append(hard, [_SOFT] * len(rows)).astype(np.intc),
+        reciprocal,
+        reciprocal,
+        linear,
+        linear,
+    )
+
+
 @functools.cache
 def _library() -> Any:
     import daqp
@@ -117,11 +131,11 @@ def _library() -> Any:
 
 
 @contextmanager
-def direct(hessian: Array, rows: Array) -> Iterator[Program]:
+def direct(hessian: Array, rows: Array, penalties: Array) -> Iterator[Program]:
     library = _library()
     hessian, rows = np.ascontiguousarray(hessian), np.ascontiguousarray(rows)
     cost, lower, upper, x = _arrays(rows)
-    sense, multipliers = np.zeros(len(upper), np.intc), np.zeros(len(upper))
+    (sense, *weights), multipliers = _softness(rows, penalties), np.zeros(len(upper))
     pointers = (array.ctypes.data for array in (hessian, cost, rows, upper, lower, sense))
     problem = _Problem(len(x), len(upper), len(x), *pointers)
     result = _Result(x.ctypes.data, multipliers.ctypes.data)
@@ -130,6 +144,10 @@ def direct(hessian: Array, rows: Array) -> Iterator[Program]:
     if (flag := library.setup_daqp(ctypes.byref(problem), workspace, None)) < 0:
         raise ArithmeticError(f"DAQP cannot set up the problem: status {flag}")
     try:
+        if not library.daqp_set_soft_weights(
+            workspace, *(_POINTER(w.ctypes.data) for w in weights)
+        ):
+            raise MemoryError
         functions = map(_address, (library.daqp_update_ldp, library.daqp_solve))
         structs = (ctypes.addressof(struct) for struct in (workspace, problem, result))
         yield Program._make((cost, lower, upper, x, status, *functions, *structs))
@@ -139,13 +157,15 @@ def direct(hessian: Array, rows: Array) -> Iterator[Program]:
 
 
 @contextmanager
-def through_python(hessian: Array, rows: Array) -> Iterator[Program]:
+def through_python(hessian: Array, rows: Array, penalties: Array) -> Iterator[Program]:
     import daqp
 
     model, (cost, lower, upper, x) = daqp.Model(), _arrays(rows)
     status = np.zeros(1, np.int32)
-    if (flag := model.setup(hessian.copy(), cost, rows.copy(), upper, lower)[0]) < 0:
+    sense, *weights = _softness(rows, penalties)
+    if (flag := model.setup(hessian.copy(), cost, rows.copy(), upper, lower, sense)[0]) < 0:
         raise ArithmeticError(f"DAQP cannot set up the problem: status {flag}")
+    model.soft_weights(*weights)
 
     @ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int, _POINTER, _POINTER)
     def update_and_solve(*unused: Any) -> int:
@@ -167,13 +187,16 @@ def direct_calls_work() -> bool:
     if version("daqp") != TESTED_VERSION:
         return False
     try:
-        with direct(np.eye(2), np.ones((1, 2))) as test:
+        with direct(np.eye(2), np.ones((1, 2)), np.array([[0.25], [0.5]])) as test:
             test.cost[:], test.upper[:] = (-3, -2), (1, UNBOUNDED, 2.5)
-            return bool(solve_once(test) == OPTIMAL and np.allclose(test.x, (1, 1.5)))
+            return bool(solve_once(test) == OPTIMAL and np.allclose(test.x, (1, 1.625)))
     except (OSError, AttributeError, ArithmeticError):  # a build that does not export its C
         return False
 
 
-def program(hessian: Array, rows: Array) -> Any:
-    """A context that holds a fresh `Program`, with no cost and no bounds yet."""
-    return (direct if direct_calls_work() else through_python)(hessian, rows)
+def program(hessian: Array, rows: Array, penalties: Array) -> Any:
+    """A context that holds a fresh `Program`, with no cost and no bounds yet.
+
+    Rows are soft: leaving its bounds by s costs `penalties[0]` · s + `penalties[1]` · s².
+    """
+    return (direct if direct_calls_work() else through_python)(hessian, rows, penalties)

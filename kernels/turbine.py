@@ -16,9 +16,9 @@ from hybridsize.kernels.storage import Battery, exchange, state_of_charge
 
 TRACE = ("first_kw", "battery_kw", "battery_soc", "unserved_kw", "spilled_kw")
 
-# The program's variables, each for every step of the horizon. Bounds on rows follow theirs.
-TURBINE_REFERENCE, STORE_REFERENCE, STORE_MAGNITUDE, EXCURSION = range(4)
-ABOVE_DISCHARGE, ABOVE_CHARGE, LOW_SOC, HIGH_SOC = range(4, 8)
+# The program's two variables and two rows, each for every step of the horizon. The rows are soft:
+# the store's power is priced for leaving zero, and the energy drawn for leaving the SOC window.
+TURBINE_REFERENCE, STORE_REFERENCE, STORE_POWER, DRAWN = range(4)
 
 SUMS = np.dtype(
     [
@@ -122,10 +122,10 @@ def _by_program(controller: Predictor, plant: Plant, moment: Any) -> Any:
         by_store[k] = 2 * (turbine_kw + store_kw - demand_kw)
         by_turbine[k] = by_store[k] + controller.per_kwh + 2 * controller.per_kw2_h * turbine_kw
         drawn += store_kw
-        program.lower[ABOVE_DISCHARGE * horizon + k] = store_kw
-        program.lower[ABOVE_CHARGE * horizon + k] = -store_kw
-        program.lower[LOW_SOC * horizon + k] = drawn - (stored_kwh - plant.low_kwh) / step_h
-        program.lower[HIGH_SOC * horizon + k] = (stored_kwh - plant.high_kwh) / step_h - drawn
+        program.lower[STORE_POWER * horizon + k] = -store_kw
+        program.upper[STORE_POWER * horizon + k] = -store_kw
+        program.lower[DRAWN * horizon + k] = (stored_kwh - plant.high_kwh) / step_h - drawn
+        program.upper[DRAWN * horizon + k] = (stored_kwh - plant.low_kwh) / step_h - drawn
     for j in range(horizon):
         turbine_cost = store_cost = 0.0
         for k in range(j, horizon):

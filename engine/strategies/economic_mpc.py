@@ -77,32 +77,18 @@ class EconomicMpc(TurbineRules):
 
         turbine_free, by_turbine = responses(self.turbine_response.denominator(), step_s, horizon)
         store_free, by_store = responses((self.store_lag_s, 1.0), step_s, horizon)
-        none, each, drawn = np.zeros((horizon, horizon)), np.eye(horizon), by_store.cumsum(axis=0)
-        delivered, burnt = (
-            np.hstack([by_turbine, by_store, none, none]),
-            np.hstack([by_turbine, none, none, none]),
-        )
-        outside = np.hstack([none, none, none, each])
-        hessian = 2 * (delivered.T @ delivered + per_kw2_h * burnt.T @ burnt + outside.T @ outside)
-        hessian += 2 * _CURVATURE * np.eye(4 * horizon)
-        rows = np.block(
-            [
-                [none, -by_store, each, none],
-                [none, by_store, each, none],
-                [none, -drawn, none, each],
-                [none, drawn, none, each],
-            ]
-        )
-        with quadratic.program(hessian, rows) as program:
-            cost, lower, upper = (a.reshape(-1, horizon) for a in program[:3])
-            cost[turbine.STORE_MAGNITUDE], cost[turbine.EXCURSION] = cycling, excursion
-            lower[turbine.TURBINE_REFERENCE], upper[turbine.TURBINE_REFERENCE] = (
-                one.min_kw,
-                one.max_kw,
-            )
+        none = np.zeros((horizon, horizon))
+        delivered, burnt = np.hstack([by_turbine, by_store]), np.hstack([by_turbine, none])
+        hessian = delivered.T @ delivered + per_kw2_h * burnt.T @ burnt
+        hessian = 2 * (hessian + _CURVATURE * np.eye(2 * horizon))
+        rows = np.block([[none, by_store], [none, by_store.cumsum(axis=0)]])
+        penalties = np.repeat([[cycling, excursion], [_CURVATURE, 1.0]], horizon, axis=1)
+        with quadratic.program(hessian, rows, penalties) as program:
+            lower, upper = program.lower.reshape(-1, horizon), program.upper.reshape(-1, horizon)
+            lower[turbine.TURBINE_REFERENCE] = one.min_kw
+            upper[turbine.TURBINE_REFERENCE] = one.max_kw
             lower[turbine.STORE_REFERENCE] = -one.store.max_charge_kw
             upper[turbine.STORE_REFERENCE] = one.store.max_discharge_kw
-            lower[turbine.EXCURSION] = 0
             yield turbine.Predictor(
                 *(prepared.data, program, turbine_free, store_free, by_turbine, by_store),
                 *(per_kwh, per_kw2_h, np.empty((2, horizon))),

@@ -39,11 +39,14 @@ def test_the_discretisation_matches_scipys_step_response(denominator):
     close(means, step_means(denominator, 12), atol=1e-9)
 
 
-def outputs(denominator, state, references):
+def outputs(denominator, state):
+    """The next ten mean outputs, as a matrix on the references and a constant."""
     move, mean = discretised(denominator, 1.0)
-    for reference in references:
-        yield mean @ [*state, reference]
-        state = move @ [*state, reference]
+    state, rows = np.column_stack([np.zeros((len(state), 10)), state]), []
+    for reference in np.eye(10, 11):
+        rows.append(mean @ np.vstack([state, reference]))
+        state = move @ np.vstack([state, reference])
+    return np.array(rows)
 
 
 @pytest.mark.parametrize("soc", [0, 0.5, 0.52, 0.65, 0.8, 1])
@@ -68,10 +71,10 @@ def test_the_programs_optimum_is_that_of_an_independent_solver(soc):
         )
         ours = controller.program.x[:20].copy()
 
+    by_turbine, by_store = outputs(TURBINE, states[0]), outputs(STORE, states[1])
+
     def powers_of(x):
-        return np.array(
-            [list(outputs(TURBINE, states[0], x[:10])), list(outputs(STORE, states[1], x[10:20]))]
-        )
+        return by_turbine @ np.append(x[:10], 1), by_store @ np.append(x[10:20], 1)
 
     def outside(x):  # in kW·s
         stored = soc * 0.3072 * 3600 - np.cumsum(powers_of(x)[1])
@@ -101,7 +104,7 @@ def test_the_programs_optimum_is_that_of_an_independent_solver(soc):
         start,
         method="SLSQP",
         jac=lambda x: np.array([cost(x + d) - cost(x - d) for d in np.eye(40)]) / (2 * scale),
-        bounds=[(15, 30)] * 10 + [(-5, 5)] * 10 + [(0, None)] * 20,
+        bounds=[(15, 30)] * 10 + [(-16.276 * 0.3072, 16.276 * 0.3072)] * 10 + [(0, None)] * 20,
         constraints={"type": "ineq", "fun": slack, "jac": lambda x: rows},
         tol=1e-14,
         options={"maxiter": 900},
@@ -121,6 +124,7 @@ def test_a_solver_failure_is_no_result(monkeypatch):
         def __getattr__(self, name):
             return {
                 "setup": lambda *a: (1, 0),
+                "soft_weights": lambda *a: None,
                 "update": lambda **k: 0,
                 "solve": lambda: (0, 0, -4, {}),
             }[name]
@@ -181,8 +185,10 @@ def test_under_the_rules_the_store_takes_what_the_turbine_cannot():
 @pytest.mark.parametrize(
     ("setting", "value"),
     [
-        ("horizon_steps", 3), ("store_lag_s", 1), ("turbine_response.t1_s", 2), ("turbine_response.t2_s", 2),
-        ("turbine_response.t3_s2", 2), ("turbine_response.t4_s", 2), ("soc_low", 0.64), ("soc_high", 0.6),
+        ("horizon_steps", 3), ("store_lag_s", 1),
+        ("turbine_response.t1_s", 2), ("turbine_response.t2_s", 2),
+        ("turbine_response.t3_s2", 2), ("turbine_response.t4_s", 2),
+        ("soc_low", 0.64), ("soc_high", 0.505),
         ("max_soc_change_per_s", 1e-4), ("excursion_price_per_kwh", 0), ("carbon_kg_per_kwh", 50),
         ("carbon_price_per_t", 2000),
     ],
