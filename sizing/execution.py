@@ -13,6 +13,8 @@ _TASKS_PER_GRAPH = 4096
 
 
 class Executor(Protocol):
+    cores: int
+
     def map(self, job: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
         """`job(task)` for each task, in the order that they finish."""
 
@@ -25,7 +27,7 @@ class Threads:
     """Dask's threaded scheduler. Kernels release the GIL, and threads share the series."""
 
     def __init__(self, workers: int | None = None) -> None:
-        self.workers = workers or local_cores()
+        self.cores = workers or local_cores()
 
     def map(self, job: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
         finished: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
@@ -40,7 +42,7 @@ class Threads:
                     some := list(itertools.islice(remaining, _TASKS_PER_GRAPH))
                 ):
                     graph = {("task", i): (one(task),) for i, task in enumerate(some)}
-                    dask.threaded.get(graph, list(graph), num_workers=self.workers)
+                    dask.threaded.get(graph, list(graph), num_workers=self.cores)
                 finished.put(("end", None))
             except BaseException as error:
                 finished.put(("error", error))
@@ -62,6 +64,7 @@ class Cluster:
 
     def __init__(self, client: Any) -> None:
         self.client = client
+        self.cores = max(sum(client.nthreads().values()), 1)
 
     def map(self, job: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
         from distributed import as_completed

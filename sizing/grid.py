@@ -25,7 +25,8 @@ _FEWEST_BLOCKS = 8
 
 def grid_shape(study: Study) -> tuple[int, ...]:
     refuse(
-        f"{study.source}: {variable.key} has no step, but a grid needs one. Add a step."
+        f"{study.source}: {variable.key} has no step, but a grid needs one. Add a step, "
+        'or set search.method = "pso".'
         for variable in study.variables
         if variable.continuous
     )
@@ -36,7 +37,7 @@ def grid_shape(study: Study) -> tuple[int, ...]:
         refuse(
             [
                 f"{study.source}: the grid has {cells:,} designs ({sizes}), but the limit is "
-                f"{MAX_DESIGNS:,}. Use longer steps."
+                f"{MAX_DESIGNS:,}. Use longer steps, or the swarm."
             ]
         )
     return shape

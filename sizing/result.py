@@ -39,7 +39,25 @@ class Result:
         return best[list(dict.fromkeys([*(v.name for v in self.study.variables), *results]))]
 
     @property
+    def method(self) -> str:
+        """The search that made the store: `grid` or `pso`."""
+        return self.study.spec.search.method
+
+    @functools.cached_property
+    def convergence(self) -> xr.Dataset | None:
+        """A swarm's best `objective` after each `iteration`, NaN until one is feasible."""
+        if not (Path(self.path) / "convergence").is_dir():
+            return None
+        return xr.open_zarr(self.path, group="convergence", chunks=None).load()
+
+    @property
+    def complete(self) -> bool:
+        return self.done == self.designs
+
+    @property
     def designs(self) -> int:
+        if self.convergence is not None:
+            return self.done
         return self.cube[store.DONE].size
 
     @functools.cached_property

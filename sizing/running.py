@@ -13,7 +13,7 @@ from hybridsize.engine import batch
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.evaluation import attributes
 from hybridsize.engine.study.study import Study
-from hybridsize.sizing import grid, store
+from hybridsize.sizing import grid, store, swarm
 from hybridsize.sizing.execution import Cluster, Threads
 from hybridsize.sizing.result import Result, open_result
 from hybridsize.sizing.scenarios import Scenarios
@@ -38,22 +38,28 @@ def run(
         raise InputError("workers counts local threads: give at least 1, and no client beside it.")
     path = Path(output).absolute()
     store.check_target(path, overwrite)
-    grid.grid_shape(study)
-    scenarios = Scenarios.of(study)
-    blocks = grid.plan_blocks(scenarios)
-
-    cube = grid.create_cube(scenarios, blocks, str(path))
     executor = Threads(workers) if client is None else Cluster(client)
-    done, total = 0, math.prod(blocks.shape) * len(scenarios.groups)
+    if study.spec.search.method == "grid":
+        grid.grid_shape(study)
+        scenarios = Scenarios.of(study)
+        blocks = grid.plan_blocks(scenarios)
+        cube = grid.create_cube(scenarios, blocks, str(path))
+        size, counts = math.prod(blocks.shape), grid.search(scenarios, blocks, cube, executor)
+    else:
+        scenarios = Scenarios.of(study)
+        size = swarm.most_designs(scenarios)
+        cube = store.create(str(path), scenarios, {"evaluation": range(size)}, (1024,))
+        counts = swarm.search(scenarios, cube, executor)
+    done, total = 0, size * len(scenarios.groups)
     report = progress or (lambda done, total: None)
     report(done, total)
-    for count in grid.search(scenarios, blocks, cube, executor):
+    for count in counts:
         done += count
         report(done, total)
 
     result = open_result(path)
     best = _with_further_results(result.best, study)
-    store.write_best(str(path), best)
+    store.write_group(str(path), "best", best)
     return Result(str(path), study, result.cube, best)
 
 

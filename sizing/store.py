@@ -45,6 +45,13 @@ class Cube:
                 self.arrays[name][region] = values
         self.arrays[DONE][region] = True
 
+    def trim(self) -> None:
+        done = np.asarray(self.arrays[DONE][...])
+        for array in self.arrays.values():
+            if array.shape == done.shape and "evaluation" in array.metadata.dimension_names:  # type: ignore
+                array.resize((*done.shape[:-1], int(done.sum(-1).max())))
+        _consolidate(self.path)
+
 
 def is_store(path: Path) -> bool:
     try:
@@ -99,9 +106,12 @@ def create(
         raise InputError(f"{path} cannot be written: {error}. Choose another output.") from None
     coordinates = {**{axis.name: axis.labels() for axis in study.axes}, **coordinates}
     described = attributes(study)
+    described["evaluation"] = {"units": "1", "long_name": "number of the design"}
     for name, values in coordinates.items():
-        _add(root, name, values, [name], described[name])
-    for name, own in {**scenarios.results, DONE: _DONE_ATTRIBUTES}.items():
+        if name != "evaluation":
+            _add(root, name, values, [name], described[name])
+    variables = {v.name: described[v.name] for v in study.variables}
+    for name, own in {**scenarios.results, **variables, DONE: _DONE_ATTRIBUTES}.items():
         if name not in coordinates:
             root.create_array(
                 name,
@@ -139,9 +149,9 @@ def _write_inputs(group: zarr.Group, library: Library) -> None:
     group.attrs["readings"] = json.dumps(readings)
 
 
-def write_best(path: str, best: xr.Dataset) -> None:
+def write_group(path: str, title: str, best: xr.Dataset) -> None:
     root = zarr.open_group(path, mode="r+", use_consolidated=False)
-    group = root.create_group("best", overwrite=True, attributes=best.attrs)
+    group = root.create_group(title, overwrite=True, attributes=best.attrs)
     for name, variable in best.variables.items():
         _add(group, str(name), variable.values, variable.dims, variable.attrs)
     _consolidate(path)
