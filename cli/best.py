@@ -2,100 +2,85 @@
 
 import math
 import shutil
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 from hybridsize.cli.app import NOTHING_FEASIBLE
-from hybridsize.cli.output import notify, number, plain, print_json, print_table
+from hybridsize.cli.output import notify, print_json, print_table
+from hybridsize.sizing.wording import cell, headline, label, number, plain, records
 
 if TYPE_CHECKING:
-    from hybridsize.sizing import Result
+    import xarray as xr
 
-_FIGURES = ("annual_cost", "fuel_cost", "lcoe", "lpsp", "renewable_share")
-_PERCENT = ("lpsp", "renewable_share")
+    from hybridsize.sizing import Result
 
 Row = dict[str, Any]
 
 
-def best_rows(result: "Result") -> list[Row]:
-    best = result.best
-    dimensions = [*(axis.name for axis in result.study.axes), "rho"]
-    rows = best.to_dataframe(dim_order=dimensions).reset_index().to_dict("records")
-    for variable in result.study.variables:
-        for row in rows:
-            row[variable.name] = variable.setting(row[variable.name])
-    return rows
+def is_complete(result: "Result") -> bool:
+    return result.done == result.designs
+
+
+def summary(result: "Result") -> dict[str, Any]:
+    """What every JSON document about a store holds."""
+    counts = {"designs": result.designs, "done": result.done, "complete": is_complete(result)}
+    best = records(result.best, result.study)
+    texts = {"notices": result.notices, "warnings": result.warnings}
+    return {"store": result.path, **counts, "best": best, **texts}
+
+
+def print_heading(result: "Result") -> None:
+    print(plain(result.study.spec.name or result.study.source))
+    partial = "" if is_complete(result) else f"PARTIAL: {result.done:,} of "
+    print(plain(f"{partial}{result.designs:,} designs in {result.path}"))
 
 
 def print_result(result: "Result", as_json: bool) -> None:
     """Print it, and exit with 3 if it is finished and nothing is feasible."""
-    rows, complete = best_rows(result), result.done == result.designs
     notify(result.notices)
     if as_json:
-        counts = {"designs": result.designs, "done": result.done, "complete": complete}
-        texts = {"notices": result.notices, "warnings": result.warnings}
-        print_json({"store": result.path, **counts, "best": rows, **texts})
+        print_json(summary(result))
     else:
-        spec = result.study.spec
-        print(plain(spec.name or result.study.source))
-        count = (
-            f"{result.designs:,}" if complete else f"PARTIAL: {result.done:,} of {result.designs:,}"
+        print_heading(result)
+        best, axes = result.best, [axis.name for axis in result.study.axes]
+        several = best.sizes["rho"] > 1
+        above, across = (axes, ["rho"]) if several else ([], [*axes, "rho"])
+        print_columns(
+            best, records(best, result.study), headline(best, result.study), above, across
         )
-        print(plain(f"{count} designs in {result.path}"))
-        _print_tables(result, rows)
     notify(result.warnings, "Warning")
-    if complete and not any(row["feasible"] for row in rows):
+    if is_complete(result) and not result.best["feasible"].any():
         raise typer.Exit(NOTHING_FEASIBLE)
 
 
-def _shown_names(result: "Result") -> list[str]:
-    """The variables, the sizes that the strategy found, the figures, and the lifetimes."""
-    spec, best = result.study.spec, result.best
-    found = [f"{n}_{part.size_name}" for n, part in spec.components.items() if part.size is None]
-    lives = [f"{name}_lifetime_years" for name in spec.components]
-    names = [*(v.name for v in result.study.variables), *found, *_FIGURES]
-    names += [*spec.objective.limits, *spec.dispatch.headline, *lives]
-    if not best["feasible"].all():
-        names.append("feasible")
-    return [name for name in dict.fromkeys(names) if name in best]
+def groups(rows: list[Row], above: Sequence[str]) -> list[tuple[str, list[Row]]]:
+    """The rows that share their values of some names, each group with its title."""
+    found: dict[str, list[Row]] = {}
+    for row in rows:
+        found.setdefault(", ".join(f"{name} = {row[name]}" for name in above), []).append(row)
+    return list(found.items())
 
 
-def _print_tables(result: "Result", rows: list[Row]) -> None:
-    """One column for each ρ, in one table per scenario; or for a single ρ, one per scenario."""
-    axes, names = [axis.name for axis in result.study.axes], _shown_names(result)
-    rhos = result.best.sizes["rho"]
-    across = [*axes, "rho"] if rhos == 1 else ["rho"]
-    per_table = len(rows) if rhos == 1 else rhos
-    labels = [_label(result, name) for name in names]
+def print_columns(
+    data: "xr.Dataset", rows: list[Row], names: list[str], above: list[str], across: list[str]
+) -> None:
+    """One column for each row, headed by `across`, in one table for each value of `above`."""
+    labels = [label(data, name) for name in names]
+    heading = "\n".join("fuel penalty ρ" if name == "rho" else name for name in across)
     room = shutil.get_terminal_size((120, 24)).columns - max(map(len, labels))
-    for first in range(0, len(rows), per_table):
-        group = rows[first : first + per_table]
-        if rhos > 1 and axes:
-            print(plain("\n" + ", ".join(f"{axis} = {group[0][axis]}" for axis in axes)))
+    for title, group in groups(rows, above):
+        if title:
+            print(plain(f"\n{title}"))
         columns = [
-            ["\n".join(number(row[name]) for name in across), *(_cell(row, n) for n in names)]
+            ["\n".join(number(row[name]) for name in across), *(cell(n, row[n]) for n in names)]
             for row in group
         ]
-        width = 2 + max(
-            len(line) for column in columns for cell in column for line in cell.split("\n")
-        )
+        width = 2 + max(len(x) for column in columns for text in column for x in text.split("\n"))
         parts = math.ceil(len(columns) / max(room // width, 1))
         each = math.ceil(len(columns) / parts)
-        heading = "\n".join([*across[:-1], "fuel penalty ρ"])
         for start in range(0, len(columns), each):
             header, *body = zip([heading, *labels], *columns[start : start + each], strict=True)
             print()
             print_table(header, body)
-
-
-def _label(result: "Result", name: str) -> str:
-    unit = result.best[name].attrs["units"]
-    if name in _PERCENT:
-        return f"{name}, %"
-    stated = unit == "1" or name.endswith((f"_{unit.lower()}", "_years"))
-    return name if stated else f"{name}, {unit}"
-
-
-def _cell(row: Row, name: str) -> str:
-    return number(row[name] * 100 if name in _PERCENT else row[name])

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -12,12 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-
-
-def plain(text: object) -> str:
-    """Text from a study or a file, without anything that a terminal would act on."""
-    return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", str(text))
+from hybridsize.sizing.wording import number, plain
 
 
 def say(text: str) -> None:
@@ -27,17 +21,6 @@ def say(text: str) -> None:
 def notify(notices: Iterable[str], label: str = "Note") -> None:
     for notice in notices:
         say(f"{label}: {notice}")
-
-
-def number(value: Any) -> str:
-    """Four significant digits, or all the whole ones."""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if not isinstance(value, int | float):
-        return str(value)
-    if math.isnan(value):
-        return "-"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def print_table(

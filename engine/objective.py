@@ -1,5 +1,6 @@
 """What makes a design feasible, and what makes one better than another."""
 
+import functools
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
@@ -10,6 +11,7 @@ from hybridsize.engine.components.base import ratio
 from hybridsize.engine.declare import FRACTION, Section, key
 
 _ROUNDING = 1e-12
+_FAR = 1e12  # the largest miss: that of a value that is infinite or NaN
 
 
 class Limit(Section):
@@ -24,13 +26,26 @@ class Limit(Section):
         elif self.min is not None and self.max is not None and self.min > self.max:
             yield f"min is {self.min:g}, above max, so no design could meet both. Lower it."
 
-    def missed_by(self, value: Any) -> Any:
-        """How far values lie outside, relative to the bound (absolute for a bound of zero)."""
-        miss = np.zeros(np.shape(value))
+    def _bounds(self) -> Iterator[tuple[float, float]]:
+        """Each bound that is set, with the signed scale of a miss."""
         for bound, sign in ((self.min, -1), (self.max, 1)):
             if bound is not None:
-                miss = np.maximum(miss, sign * (value - bound) / (abs(bound) or 1.0))
-        return np.where(miss <= _ROUNDING, 0.0, np.nan_to_num(miss, nan=1e12, posinf=1e12))
+                yield bound, sign * (abs(bound) or 1.0)
+
+    def met_by(self, value: Any) -> Any:
+        """Whether values lie inside, give or take rounding. NaN does not."""
+        sides = (
+            (np.less_equal if scale > 0 else np.greater_equal)(value, bound + _ROUNDING * scale)
+            for bound, scale in self._bounds()
+        )
+        return functools.reduce(np.logical_and, sides)
+
+    def missed_by(self, value: Any) -> Any:
+        """How far values lie outside, relative to the bound (absolute for a bound of zero)."""
+        misses = ((value - bound) / scale for bound, scale in self._bounds())
+        return np.where(
+            self.met_by(value), 0.0, np.fmin(functools.reduce(np.maximum, misses), _FAR)
+        )
 
     def __str__(self) -> str:
         bounds = (("at least", self.min), ("at most", self.max))
@@ -67,10 +82,22 @@ class Objective(Section):
         return ("annual_cost", "fuel_cost", *(["served_kwh"] if self.minimise == "lcoe" else []))
 
     def value(self, results: Mapping[str, Any], rho: Any) -> Any:
-        cost = results["annual_cost"] + (rho - 1) * results["fuel_cost"]
+        return self._scaled(results["annual_cost"] + (rho - 1) * results["fuel_cost"], results)
+
+    def per_rho(self, results: Mapping[str, Any]) -> Any:
+        """How much `value` rises with each unit of ρ."""
+        return self._scaled(results["fuel_cost"], results)
+
+    def _scaled(self, cost: Any, results: Mapping[str, Any]) -> Any:
         return ratio(cost, results["served_kwh"], np.inf) if self.minimise == "lcoe" else cost
 
 
 def violation(limits: Mapping[str, Limit], results: Mapping[str, Any]) -> Any:
     """A finite measure of how far designs miss their limits: zero for the feasible ones."""
     return sum(limit.missed_by(results[name]) for name, limit in limits.items())
+
+
+def within(limits: Mapping[str, Limit], results: Mapping[str, Any]) -> Any:
+    """Whether designs meet every limit."""
+    met = (limit.met_by(results[name]) for name, limit in limits.items())
+    return functools.reduce(np.logical_and, met, np.True_)

@@ -1,6 +1,58 @@
-"""Searching a study's designs, and keeping and reading the results."""
+"""Searching a study's designs, keeping the results, and questioning them.
 
-from hybridsize.sizing.result import Result, open_result
-from hybridsize.sizing.running import run
+Names load on first use, so that a command pays only for the libraries that it needs.
+"""
 
-__all__ = ["Result", "open_result", "run"]
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hybridsize.sizing.analysis.exporting import export
+    from hybridsize.sizing.analysis.nearby import near_best, near_best_ranges
+    from hybridsize.sizing.analysis.repricing import reprice
+    from hybridsize.sizing.analysis.robust import robust_designs
+    from hybridsize.sizing.analysis.tradeoffs import breakpoints, frontier
+    from hybridsize.sizing.choice import best_designs
+    from hybridsize.sizing.report.page import write_report
+    from hybridsize.sizing.result import Result, open_result
+    from hybridsize.sizing.running import run
+
+__all__ = [
+    "Result",
+    "best_designs",
+    "breakpoints",
+    "export",
+    "frontier",
+    "near_best",
+    "near_best_ranges",
+    "open_result",
+    "reprice",
+    "robust_designs",
+    "run",
+    "write_report",
+]
+
+_HOMES = {
+    "Result": "result",
+    "best_designs": "choice",
+    "breakpoints": "analysis.tradeoffs",
+    "export": "analysis.exporting",
+    "frontier": "analysis.tradeoffs",
+    "near_best": "analysis.nearby",
+    "near_best_ranges": "analysis.nearby",
+    "open_result": "result",
+    "reprice": "analysis.repricing",
+    "robust_designs": "analysis.robust",
+    "run": "running",
+    "write_report": "report.page",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

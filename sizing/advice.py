@@ -7,6 +7,18 @@ import numpy as np
 import xarray as xr
 
 from hybridsize.engine.study.study import Study
+from hybridsize.sizing.cubes import is_swarm
+
+_ONLY_TRIED = (
+    "This is a swarm's result, so it chooses only among the designs that were tried. "
+    "A new run may find a better one."
+)
+
+
+def notices_on_choice(cube: xr.Dataset) -> list[str]:
+    """A cube's notices, for a choice that its search did not aim at."""
+    notices = [*cube.attrs.get("notices", []), *([_ONLY_TRIED] if is_swarm(cube) else [])]
+    return list(dict.fromkeys(notices))
 
 
 def warnings_on(best: xr.Dataset, study: Study) -> list[str]:

@@ -1,27 +1,30 @@
-"""`show`: the best designs in a store."""
+"""`show`: the best designs in a store, and other questions to it."""
 
-from typing import Annotated
-
-import typer
-
+from hybridsize.cli import questions
 from hybridsize.cli.app import AsJson, StorePath, command
 
 
 @command("show")
 def show(
     path: StorePath,
-    rho: Annotated[
-        list[float] | None, typer.Option(help="Choose under this fuel penalty; repeatable.")
-    ] = None,
-    max_lpsp: Annotated[float | None, typer.Option(help="Choose under this LPSP limit.")] = None,
+    rho: questions.Rho = None,
+    max_lpsp: questions.MaxLpsp = None,
+    settings: questions.Prices = None,
+    frontier: questions.Frontier = None,
+    breakpoints: questions.Breakpoints = False,
+    within: questions.Within = None,
+    robust: questions.Robust = False,
+    over: questions.Over = None,
+    share: questions.Share = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print a store's best designs, also under other penalties or limits."""
+    """Print a store's best designs, also under other penalties, limits or prices."""
+    from hybridsize.cli.answers import print_answer
     from hybridsize.cli.best import print_result
-    from hybridsize.sizing import open_result
 
-    result = open_result(path)
-    changes = {"objective.rho": rho or None, "objective.max_lpsp": max_lpsp}
-    if changes := {key: value for key, value in changes.items() if value is not None}:
-        result = result.under(changes)
-    print_result(result, as_json)
+    question = questions.Question(frontier, breakpoints, within, robust, over, share)
+    result = questions.open_under(path, settings, rho, max_lpsp)
+    if question.kind == "best":
+        print_result(result, as_json)
+    else:
+        print_answer(result, question, as_json)

@@ -1,0 +1,71 @@
+"""`export` and `report`: a store's answers as files."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hybridsize.cli import questions
+from hybridsize.cli.app import StorePath, command
+
+
+def _stem(path: str) -> str:
+    return Path(path).resolve().name.removesuffix(".zarr")
+
+
+@command("export")
+def export(
+    path: StorePath,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="A .csv or .nc file; by default a CSV file here."
+        ),
+    ] = None,
+    rho: questions.Rho = None,
+    max_lpsp: questions.MaxLpsp = None,
+    settings: questions.Prices = None,
+    frontier: questions.Frontier = None,
+    breakpoints: questions.Breakpoints = False,
+    within: questions.Within = None,
+    robust: questions.Robust = False,
+    over: questions.Over = None,
+    share: questions.Share = None,
+    cube: Annotated[bool, typer.Option("--cube", help="Every simulated design.")] = False,
+    overwrite: questions.Overwrite = False,
+) -> None:
+    """Write the best designs, another answer or the whole cube to CSV or netCDF."""
+    from hybridsize.cli.best import is_complete
+    from hybridsize.cli.output import notify
+    from hybridsize.sizing.analysis import exporting
+    from hybridsize.sizing.wording import plain
+
+    question = questions.Question(frontier, breakpoints, within, robust, over, share, cube)
+    result = questions.open_under(path, settings, rho, max_lpsp)
+    output = output or Path(f"{_stem(path)}-{question.kind}.csv")
+    exporting.check_export(output, overwrite)
+    exporting.export(question.answer(result), output, overwrite=overwrite)
+    notify(question.notices(result))
+    partial = "" if is_complete(result) else f", from a PARTIAL run of {result.done:,} designs"
+    print(plain(f"Wrote {output}{partial}"))
+
+
+@command("report")
+def report(
+    path: StorePath,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="The page; by default OUT.html here."),
+    ] = None,
+    rho: questions.Rho = None,
+    max_lpsp: questions.MaxLpsp = None,
+    settings: questions.Prices = None,
+    overwrite: questions.Overwrite = False,
+) -> None:
+    """Write one HTML file that recommends a plant and shows why."""
+    from hybridsize.sizing import write_report
+    from hybridsize.sizing.wording import plain
+
+    output = output or Path(f"{_stem(path)}.html")
+    write_report(questions.open_under(path, settings, rho, max_lpsp), output, overwrite=overwrite)
+    print(plain(f"Wrote {output}"))

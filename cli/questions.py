@@ -1,0 +1,128 @@
+"""The options with which `show`, `export` and `report` question a store."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hybridsize.cli.app import overrides
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from hybridsize.sizing import Result
+
+Rho = Annotated[
+    list[float] | None, typer.Option(help="Choose under this fuel penalty; repeatable.")
+]
+MaxLpsp = Annotated[float | None, typer.Option(help="Choose under this LPSP limit.")]
+Prices = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a price, life, discount rate or limit, or pick a swept value; repeatable.",
+    ),
+]
+Frontier = Annotated[
+    str | None,
+    typer.Option(
+        metavar="RESULTS", help="The Pareto frontier of two or three results: annual_cost,lpsp."
+    ),
+]
+Breakpoints = Annotated[
+    bool, typer.Option("--breakpoints", help="Each best design, with its exact span of ρ.")
+]
+Within = Annotated[
+    float | None,
+    typer.Option(metavar="SHARE", help="The designs this near the best: 0.05 for 5%."),
+]
+Robust = Annotated[
+    bool, typer.Option("--robust", help="One design for all scenarios, beside each one's best.")
+]
+Over = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY", help="With --robust: a swept key to be robust to; repeatable."),
+]
+Share = Annotated[
+    float | None,
+    typer.Option(help="With --robust: the share of scenarios that must meet the limits."),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")]
+
+
+def open_under(
+    path: str, settings: list[str] | None, rho: list[float] | None, max_lpsp: float | None
+) -> "Result":
+    from hybridsize.sizing import open_result, reprice
+    from hybridsize.sizing.cubes import study_of
+
+    flags = {"objective.rho": rho or None, "objective.max_lpsp": max_lpsp}
+    changes = overrides(settings) | {key: flags[key] for key in flags if flags[key] is not None}
+    result = open_result(path)
+    if not changes:
+        return result
+    cube = reprice(result.cube, changes)
+    held = ("objective", *result.cube.variables)
+    if further := [str(name) for name in result.stored_best or () if name not in held]:
+        cube.attrs["notices"] = [
+            *cube.attrs["notices"],
+            f"{', '.join(further)}: left out, since only a simulation of the newly chosen design "
+            "gives them. hybridsize report and hybridsize simulate do that.",
+        ]
+    return dataclasses.replace(result, study=study_of(cube), cube=cube, stored_best=None)
+
+
+def one_of(**asked: Any) -> str:
+    """The option that was given, or else `best`."""
+    from hybridsize.engine import InputError
+
+    given = [name for name, value in asked.items() if value is not None and value is not False]
+    if len(given) > 1:
+        raise InputError(f"--{' and --'.join(given)} ask different questions. Give one at a time.")
+    return given[0] if given else "best"
+
+
+@dataclasses.dataclass(frozen=True)
+class Question:
+    frontier: str | None
+    breakpoints: bool
+    within: float | None
+    robust: bool
+    over: list[str] | None
+    share: float | None
+    cube: bool = False
+
+    @property
+    def kind(self) -> str:
+        return one_of(
+            frontier=self.frontier,
+            breakpoints=self.breakpoints,
+            within=self.within,
+            robust=self.robust or bool(self.over) or self.share is not None,
+            cube=self.cube,
+        )
+
+    @property
+    def compared(self) -> list[str]:
+        return [name.strip() for name in (self.frontier or "").split(",")]
+
+    def notices(self, result: "Result") -> list[str]:
+        from hybridsize.sizing.advice import notices_on_choice
+
+        chooses = self.kind not in ("best", "cube")
+        return notices_on_choice(result.cube) if chooses else result.notices
+
+    def answer(self, result: "Result") -> "xr.Dataset":
+        from hybridsize import sizing
+
+        if self.kind == "frontier":
+            return sizing.frontier(result.cube, *self.compared)
+        if self.kind == "breakpoints":
+            return sizing.breakpoints(result.cube)
+        if self.within is not None:
+            return sizing.near_best(result.cube, self.within)
+        if self.kind == "robust":
+            share = 1.0 if self.share is None else self.share
+            return sizing.robust_designs(result.cube, self.over, share)
+        return result.cube if self.cube else result.best

@@ -1,0 +1,1 @@
+"""Questions to a cube: other prices, frontiers, near misses and robust designs."""

@@ -1,0 +1,91 @@
+"""Which changes to a study need no simulation, and which stored scenario answers each new one."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hybridsize.engine.declare import Section, sections
+from hybridsize.engine.errors import refuse
+from hybridsize.engine.study.spec import Spec
+from hybridsize.engine.study.study import Study
+from hybridsize.sizing.cubes import Index
+
+_RUN_AGAIN = "Run the study again with it."
+
+
+def _keys(spec: Spec) -> dict[str, Any]:
+    """Every key that holds a value, as opposed to a table or nothing."""
+    return {
+        path + name: value
+        for path, section in sections(spec)
+        for name, value in section
+        if value not in (None, {}) and not isinstance(value, Section) and not any(sections(value))
+    }
+
+
+def _is_free(key: str, *specs: Spec) -> bool:
+    """Whether a key leaves every simulated total as it is."""
+    if key in ("name", "description", "economics.currency") or key.endswith(".preset"):
+        return True
+    if key == "economics.model":
+        return not specs[0].dispatch.uses_prices
+    return any(spec.is_price(key) for spec in specs)
+
+
+def _range_problems(old: Study, new: Study) -> Iterator[str]:
+    before, after = ({v.key: v for v in study.variables} for study in (old, new))
+    for key, variable in after.items():
+        if variable != before.get(key):
+            yield f"{key} gets a new range, but the store holds only the old designs. {_RUN_AGAIN}"
+    for key, variable in before.items():
+        if key not in after and not _is_free(key, old.spec):
+            yield (
+                f"{key} is a design variable, and changes the simulation. To choose among some of "
+                f"its values, limit a result, or select {variable.name} from the cube with xarray."
+            )
+
+
+def _physics_problems(old: Spec, new: Spec, skipped: set[str]) -> Iterator[str]:
+    before, after = _keys(old), _keys(new)
+    changed = [
+        key
+        for key in {**before, **after}
+        if before.get(key) != after.get(key) and key not in skipped and not _is_free(key, old, new)
+    ]
+    # Another model brings other keys: name only the choice of it.
+    for key in [key for key in changed if key in before and key in after] or changed:
+        found = new.meaning_of(key) or old.meaning_of(key)
+        if key.startswith("search."):
+            reason = "changes which designs are tried"
+        elif (found is not None and found.role == "price") or key == "economics.model":
+            reason = f"changes the simulation, since {old.dispatch.strategy} dispatches by prices"
+        else:
+            reason = "changes the simulation, and only prices, lives and limits can change after it"
+        yield f"{key} {reason}. {_RUN_AGAIN}"
+
+
+def _nearest(settings: tuple[Any, ...], wanted: Any) -> int:
+    if wanted in settings:
+        return settings.index(wanted)
+    numbers = all(isinstance(value, int | float) for value in (wanted, *settings))
+    return int(np.argmin(np.abs(np.subtract(settings, wanted)))) if numbers else 0
+
+
+def _setting(study: Study, key: str) -> Any:
+    node: Any = study.written
+    for part in key.split("."):
+        node = node.get(part) if isinstance(node, dict) else None
+    return node
+
+
+def sources(old: Study, new: Study) -> dict[Index, Index]:
+    """For each new scenario, the stored one with the same physics and the nearest prices."""
+    problems, found = list(_range_problems(old, new)), {}
+    ranged = {variable.key for variable in (*old.variables, *new.variables)}
+    for index in new.scenario_indices():
+        scenario = new.scenario(index)
+        found[index] = tuple(_nearest(a.settings, _setting(scenario, a.key)) for a in old.axes)
+        problems += _physics_problems(old.scenario(found[index]).spec, scenario.spec, ranged)
+    refuse(f"{old.source}: {problem}" for problem in problems)
+    return found

@@ -1,0 +1,92 @@
+"""Any answer, or a whole cube, as a CSV or netCDF file."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import xarray as xr
+from pyarrow import csv
+
+from hybridsize.engine.errors import InputError
+from hybridsize.sizing.blocks import Blocks
+from hybridsize.sizing.cubes import CELLS_PER_READ
+from hybridsize.sizing.files import check_output, replacing
+from hybridsize.sizing.store import DONE
+from hybridsize.sizing.wording import plain
+
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
+
+
+def _as_text(value: Any) -> str:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    text = plain(value)
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def _blocks(data: xr.Dataset) -> tuple[list[Any], Blocks]:
+    widest = max((held.dims for held in data.variables.values()), key=len)
+    dimensions = list(dict.fromkeys([*widest, *data.dims]))
+    shape = tuple(max(data.sizes[dimension], 1) for dimension in dimensions)
+    return dimensions, Blocks.of_about(CELLS_PER_READ, shape)
+
+
+def _tables(data: xr.Dataset) -> Iterator[pa.Table]:
+    """Coordinates first. Designs that were not simulated are left out."""
+    dimensions, blocks = _blocks(data)
+    names = [*(d for d in dimensions if d in data.coords), *data.coords, *data.data_vars]
+    for region in map(blocks.region, range(len(blocks))):
+        part = data.isel(dict(zip(dimensions, region, strict=True)))
+        sizes = {dimension: part.sizes[dimension] for dimension in dimensions}
+        columns = {}
+        for name in dict.fromkeys(names):
+            held = part.variables[name].to_base_variable()
+            if text := held.dtype.kind in "UOT":
+                held = held.copy(data=np.vectorize(_as_text, [object])(held.values))
+            values = held.set_dims(sizes).values.reshape(-1)
+            columns[_as_text(name)] = pa.array(
+                values, pa.string() if text else None, from_pandas=True
+            )
+        done = columns.pop(DONE, None)
+        yield pa.table(columns) if done is None else pa.table(columns).filter(done.cast(pa.bool_()))
+
+
+def _write_csv(data: xr.Dataset, path: Path) -> None:
+    with path.open("wb") as file:
+        for number, table in enumerate(_tables(data)):
+            csv.write_csv(table, file, csv.WriteOptions(include_header=number == 0))
+
+
+def _write_netcdf(data: xr.Dataset, path: Path) -> None:
+    dimensions, blocks = _blocks(data)
+    data = data.drop_encoding()
+    texts = {name: held.dtype.kind == "T" for name, held in data.coords.items()}
+    data = data.assign_coords({n: data[n].variable.astype(object) for n in texts if texts[n]})
+    data.attrs = {
+        name: "\n".join(map(str, value)) if isinstance(value, list) else value
+        for name, value in data.attrs.items()
+        if isinstance(value, str | int | float | list)
+    }
+    if len(blocks) > 1:
+        data = data.chunk(dict(zip(dimensions, blocks.chunk, strict=True)))
+    data.to_netcdf(path, engine="h5netcdf")
+
+
+_WRITERS = {".csv": _write_csv, ".nc": _write_netcdf}
+
+
+def check_export(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in _WRITERS:
+        raise InputError(f"{path}: an export is written as .csv or .nc. Use one of those endings.")
+    check_output(path, overwrite)
+
+
+def export(data: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a cube, or any answer from one, to a `.csv` or `.nc` file, a part at a time."""
+    path = Path(path)
+    check_export(path, overwrite)
+    with replacing(path) as partial:
+        _WRITERS[path.suffix.lower()](data, partial)

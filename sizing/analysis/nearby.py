@@ -1,0 +1,80 @@
+"""The designs that cost little more than the best."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hybridsize.engine.errors import InputError
+from hybridsize.engine.evaluation import attributes
+from hybridsize.engine.study.study import Study
+from hybridsize.sizing.choice import RHO, choose
+from hybridsize.sizing.cubes import ROW, Designs, Part, provenance, rows_at, scenarios_of, study_of
+
+
+def _near(designs: Designs, within: float, names: list[str]) -> Iterator[pd.DataFrame]:
+    """For each ρ: the cell, objective and some variables of each near design, the best first."""
+    spec = designs.study.spec
+    bests = [r.objective if r.missed == 0 else np.nan for r in choose(designs)]
+    ceilings = [best + within * abs(best) if np.isfinite(best) else np.nan for best in bests]
+
+    def near_in(part: Part) -> list[Any]:
+        if not (allowed := part.meeting(spec.limits)).any():
+            return []
+        found = []
+        for rho, ceiling in zip(spec.objective.rho, ceilings, strict=True):
+            value = part.flat(spec.objective.value(part, rho))
+            rows = np.flatnonzero(allowed & (value <= ceiling))
+            columns = [part.flat(part[name])[rows] if rows.size else rows for name in names]
+            found.append(np.column_stack([part.first + rows, value[rows], *columns]))
+        return found
+
+    parts = list(filter(None, designs.scan(near_in)))
+    for i in range(len(spec.objective.rho)):
+        rows = np.vstack([np.empty((0, 2 + len(names))), *(part[i] for part in parts)])
+        table = pd.DataFrame(rows, columns=["cell", "objective", *names])
+        # A swarm can try a design twice.
+        yield table.sort_values("objective", kind="stable").drop_duplicates(names or "objective")
+
+
+def _all_near(cube: xr.Dataset, study: Study, within: float) -> Iterator[tuple[Designs, Any]]:
+    if not 0 <= within <= 1:
+        hint = f" Did you mean {within / 100:g}?" if 1 < within <= 100 else ""
+        raise InputError(f"within is {within:g}, but it is a fraction from 0 to 1.{hint}")
+    names = [variable.name for variable in study.variables]
+    for designs in scenarios_of(cube, study):
+        for rho, table in zip(study.spec.objective.rho, _near(designs, within, names), strict=True):
+            yield designs, table.assign(rho=float(rho))
+
+
+def near_best(cube: xr.Dataset, within: float = 0.05) -> xr.Dataset:
+    """The feasible designs whose objective exceeds the best's by at most the share `within`.
+
+    They stand along `design`: for each scenario and `rho`, the best first.
+    """
+    study = study_of(cube)
+    found = list(_all_near(cube, study, within))
+    rows = rows_at(cube, study, [(designs, table["cell"].to_numpy()) for designs, table in found])
+    joined = pd.concat([table for _, table in found])
+    rows["objective"] = ROW, joined["objective"].to_numpy(), attributes(study)["objective"]
+    return rows.assign_coords(rho=(ROW, joined["rho"].to_numpy(), RHO))
+
+
+def near_best_ranges(cube: xr.Dataset, within: float = 0.05) -> xr.Dataset:
+    """Each design variable's `min` and `max` among the `near_best` designs, and their number.
+
+    They stand along the sweep's dimensions, `rho` and `end`.
+    """
+    study = study_of(cube)
+    tables = [table for _, table in _all_near(cube, study, within)]
+    coordinates = {axis.name: cube[axis.name].variable for axis in study.axes}
+    coordinates["rho"] = xr.Variable("rho", np.array(study.spec.objective.rho, float), RHO)
+    dimensions, shape = list(coordinates), [len(along) for along in coordinates.values()]
+    counts = np.reshape([len(table) for table in tables], shape)
+    ranges = {"designs": (dimensions, counts, {"units": "1", "long_name": "designs near the best"})}
+    for name in (variable.name for variable in study.variables):
+        ends = np.reshape([(t[name].min(), t[name].max()) for t in tables], (*shape, 2))
+        ranges[name] = [*dimensions, "end"], ends, cube[name].attrs
+    return xr.Dataset(ranges, {**coordinates, "end": ["min", "max"]}, provenance(cube, study))

@@ -1,0 +1,180 @@
+"""A cube under other prices. Its costs are computed from the stored totals as they are read."""
+
+import functools
+import json
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from hybridsize.engine.batch import in_order
+from hybridsize.engine.economics import price
+from hybridsize.engine.errors import refuse, suggest
+from hybridsize.engine.evaluation import attributes
+from hybridsize.engine.objective import within
+from hybridsize.engine.study.study import Study
+from hybridsize.sizing.advice import notices_on_choice
+from hybridsize.sizing.analysis.changes import sources
+from hybridsize.sizing.blocks import Blocks
+from hybridsize.sizing.cubes import CELLS_PER_READ, ROW, Index, Part, provenance, study_of
+from hybridsize.sizing.store import DONE
+
+
+def _costs(study: Study, totals: Any) -> dict[str, Any]:
+    plant = study.spec.bound({v.key: np.asarray(totals[v.name], float) for v in study.variables})
+    return price(plant, totals)
+
+
+def _cost_names(cube: xr.Dataset, study: Study) -> list[str]:
+    return list(_costs(study, {name: np.empty(0) for name in cube.variables}))
+
+
+class _Priced:
+    """Some designs of one scenario, priced on first need."""
+
+    def __init__(self, study: Study, cost_names: list[str], stored: Part) -> None:
+        self.study, self.cost_names, self.stored = study, cost_names, stored
+
+    @functools.cached_property
+    def _costs(self) -> dict[str, Any]:
+        return _costs(self.study, self.stored)
+
+    def __getitem__(self, name: str) -> Any:
+        if name == "feasible":
+            return (self.stored[DONE] == 1) & within(self.study.spec.limits, self)  # type: ignore[arg-type]
+        if name not in self.cost_names:
+            return self.stored.get(name, np.nan)
+        done = self.stored[DONE] == 1
+        return self._costs[name] if done.all() else np.where(done, self._costs[name], np.nan)
+
+
+class _Last(threading.local):
+    """Each thread's last designs, since their results are read one after another."""
+
+    label: Any = None
+    priced: _Priced
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Last, ()
+
+
+class _Repricer:
+    def __init__(self, cube: xr.Dataset, old: Study, new: Study) -> None:
+        self.cube, self._last = cube, _Last()
+        stored = sources(old, new)
+        # Designs that differ only in a price that is now set are all alike.
+        self.unvaried = [v.name for v in old.variables if v not in new.variables]
+        fixed = {name: 0 for name in self.unvaried if name in cube.dims}
+        axes = [axis.name for axis in old.axes]
+        self.sizes = {str(d): n for d, n in cube[DONE].sizes.items() if d not in (*axes, *fixed)}
+        self.places = {i: dict(zip(axes, at, strict=True)) | fixed for i, at in stored.items()}
+        self.scenarios = {index: new.scenario(index) for index in stored}
+        self.cost_names = {i: _cost_names(cube, study) for i, study in self.scenarios.items()}
+        self.axes = len(new.axes)
+
+    def __deepcopy__(self, memo: Any) -> "_Repricer":
+        return self
+
+    def _priced(self, index: Index, places: list[Any], label: Any) -> _Priced:
+        if self._last.label != (index, label):
+            selection = self.places[index] | dict(zip(self.sizes, places, strict=True))
+            part = Part(self.cube, selection)
+            self._last.priced = _Priced(self.scenarios[index], self.cost_names[index], part)
+            self._last.label = index, label
+        return self._last.priced
+
+    def fill_box(self, name: str, ranges: list[range], out: Any) -> None:
+        chunk = Blocks.of_about(CELLS_PER_READ, out.shape[self.axes :]).chunk
+        blocks = Blocks(out.shape, (1,) * self.axes + chunk)
+        for region in map(blocks.region, range(len(blocks))):
+            box = [whole[piece] for whole, piece in zip(ranges, region, strict=True)]
+            index = tuple(along[0] for along in box[: self.axes])
+            places = [slice(along.start, along.stop, along.step) for along in box[self.axes :]]
+            out[region] = self._priced(index, places, box)[name]
+
+    def fill_points(self, name: str, points: Any, out: Any) -> None:
+        for index in set(map(tuple, points[:, : self.axes].tolist())):
+            rows = (points[:, : self.axes] == index).all(axis=1)
+            places = [xr.Variable(ROW, along) for along in points[rows, self.axes :].T]
+            out[rows] = self._priced(index, places, points[rows].tobytes())[name]
+
+
+class _Result(BackendArray):
+    """One result variable, in the form in which xarray reads arrays on demand."""
+
+    def __init__(self, repricer: _Repricer, name: str, shape: tuple[int, ...], dtype: Any) -> None:
+        self.repricer, self.name, self.shape, self.dtype = repricer, name, shape, np.dtype(dtype)
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, indexing.VectorizedIndexer):
+            support, read = indexing.IndexingSupport.VECTORIZED, self._points
+        else:
+            support, read = indexing.IndexingSupport.BASIC, self._box
+        return indexing.explicit_indexing_adapter(key, self.shape, support, read)
+
+    def _box(self, key: tuple[Any, ...]) -> Any:
+        picked = [range(length)[along] for length, along in zip(self.shape, key, strict=True)]
+        ranges = [p if isinstance(p, range) else range(p, p + 1) for p in picked]
+        out = np.empty([len(along) for along in ranges], self.dtype)
+        if out.size:
+            self.repricer.fill_box(self.name, ranges, out)
+        return out.reshape([len(p) for p in picked if isinstance(p, range)])
+
+    def _points(self, key: tuple[Any, ...]) -> Any:
+        places = np.broadcast_arrays(*key)
+        points = np.column_stack([along.ravel() for along in places]) % self.shape
+        out = np.empty(len(points), self.dtype)
+        self.repricer.fill_points(self.name, points, out)
+        return out.reshape(places[0].shape)
+
+
+def reprice(cube: xr.Dataset, overrides: Mapping[str, Any]) -> xr.Dataset:
+    """The cube that a run with these dotted keys would give, without simulating.
+
+    It takes prices, lives, `[economics]` and `[objective]` keys, a sweep over them, and any one
+    value of a swept key. A key that would change the simulation raises `InputError`. A swarm's
+    cube keeps the designs that were tried. Nothing is computed until it is read.
+    """
+    old = study_of(cube)
+    new = old.replace(overrides)
+    repricer = _Repricer(cube, old, new)
+    stale = {name for i in old.scenario_indices() for name in _cost_names(cube, old.scenario(i))}
+    names = [str(name) for name in cube.data_vars if name not in (*stale, *repricer.unvaried)]
+    names += [name for own in repricer.cost_names.values() for name in own]
+    described = {str(name): held.attrs for name, held in cube.variables.items()} | attributes(new)
+    for scenario in repricer.scenarios.values():
+        own = attributes(scenario)
+        described |= {name: own[name] for name in own if name not in described}
+        known = [*names, *cube.coords]
+        refuse(
+            f"{new.source}: objective.limits.{name} is no result of this plant. "
+            f"{suggest(name, map(str, known))}"
+            for name in scenario.spec.limits
+            if name not in known
+        )
+
+    sizes = {axis.name: len(axis.settings) for axis in new.axes} | repricer.sizes
+
+    def variable(name: str) -> xr.Variable:
+        dtype = cube[name].dtype if name in cube else float
+        values = _Result(repricer, name, tuple(sizes.values()), dtype)
+        chunks = cube[DONE].encoding.get("preferred_chunks", {})
+        lazy = indexing.LazilyIndexedArray(values)
+        return xr.Variable(list(sizes), lazy, described[name], {"preferred_chunks": chunks})
+
+    gone = [*(axis.name for axis in old.axes), *repricer.unvaried]
+    coordinates = {a.name: (a.name, a.labels(), described[a.name]) for a in new.axes}
+    kept = {name: cube.variables[name] for name in cube.coords if name not in gone}
+    resolved = json.dumps(new.resolved, default=str)
+    changed = {"resolved_study": resolved, "notices": notices_on_choice(cube)}
+    repriced = xr.Dataset(
+        {name: variable(name) for name in in_order(new.spec, dict.fromkeys(names))},
+        {**coordinates, **kept},
+        cube.attrs | provenance(cube, new) | changed,
+    )
+    repriced.encoding = dict(cube.encoding)
+    return repriced

@@ -1,0 +1,185 @@
+"""Reading a cube of any size: the study that it holds, its designs in parts, and single rows.
+
+A `cell` is a design's place among one scenario's designs, in C order.
+"""
+
+import functools
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from hybridsize.engine.errors import InputError, refuse, suggest
+from hybridsize.engine.objective import Limit, within
+from hybridsize.engine.series.source import Library
+from hybridsize.engine.study.study import Study
+from hybridsize.sizing.blocks import Blocks
+from hybridsize.sizing.execution import local_cores
+from hybridsize.sizing.store import DONE
+
+ROW = "design"
+EVALUATION = "evaluation"
+CELLS_PER_READ = 1 << 18
+
+_MOST_READERS = 8
+
+Index = tuple[int, ...]
+Found = TypeVar("Found")
+
+
+def study_of(data: xr.Dataset) -> Study:
+    """The study of a cube or of its best designs, with only the scenarios that they still hold."""
+    if not isinstance(data, xr.Dataset) or "study" not in data.attrs:
+        raise InputError(
+            "this is no hybridsize dataset: its attributes hold no study. "
+            "Give xarray.open_zarr(OUT), or the cube of a result."
+        )
+    library = Library(Path(data.encoding.get("source", ".")))
+    study = Study(json.loads(data.attrs["study"]), data.attrs["source"], library)
+    refuse(
+        f"the dataset has lost its coordinate {axis.name}. Select without drop=True."
+        for axis in study.axes
+        if axis.name not in data.coords
+    )
+    changes = {}
+    for axis in study.axes:
+        held = [axis.settings[axis.labels().index(x)] for x in np.ravel(data[axis.name]).tolist()]
+        if axis.name not in data.dims:
+            changes[axis.key] = held[0]
+        elif held != list(axis.settings):
+            changes[f"sweep.{axis.key}"] = held
+    return study.replace(changes) if changes else study
+
+
+def is_swarm(cube: xr.Dataset) -> bool:
+    return EVALUATION in cube.dims
+
+
+def provenance(cube: xr.Dataset, study: Study) -> dict[str, Any]:
+    """The attributes that let `study_of` read a dataset made from this cube."""
+    return {"source": cube.attrs["source"], "study": json.dumps(study.written, default=str)}
+
+
+def check_names(cube: xr.Dataset, names: Iterable[str]) -> None:
+    known = [str(name) for name, held in cube.variables.items() if held.dtype.kind in "fiub"]
+    refuse(
+        f"{name} is no result or design variable of this cube. {suggest(name, known)}"
+        for name in names
+        if name not in known
+    )
+
+
+class Part(Mapping[str, Any]):
+    """Some designs of one scenario. Each variable is read on first use, and may need broadcasting.
+
+    `first` is the cell of the first design, where they are consecutive.
+    """
+
+    def __init__(self, cube: xr.Dataset, selection: Mapping[str, Any], first: int = 0) -> None:
+        self._variables, self._selection, self.first = cube.variables, selection, first
+        self._read: dict[str, Any] = {}
+        done = self._selected(DONE)
+        self._dimensions, self.shape = done.dims, done.shape
+
+    def _selected(self, name: str) -> xr.Variable:
+        return self._variables[name].isel(self._selection, missing_dims="ignore")
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._read:
+            self._read[name] = self._selected(name).set_dims(self._dimensions).values
+        return self._read[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._variables
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, self._variables)
+
+    def __len__(self) -> int:
+        return len(self._variables)
+
+    def flat(self, values: Any) -> Any:
+        """One value for each design."""
+        return np.broadcast_to(values, self.shape).reshape(-1)
+
+    @functools.cached_property
+    def done(self) -> Any:
+        return self.flat(self[DONE] == 1)  # `where` turns it into numbers and NaN
+
+    def meeting(self, limits: Mapping[str, Limit]) -> Any:
+        """Whether each design is done and within the limits."""
+        return self.done & self.flat(within(limits, self)) if self.done.any() else self.done
+
+
+class Designs:
+    """One scenario's designs."""
+
+    def __init__(self, cube: xr.Dataset, study: Study, index: Index) -> None:
+        if DONE not in cube:
+            raise InputError(f"the dataset has no variable {DONE}. Give the whole cube.")
+        self.cube, self.index, self.study = cube, index, study.scenario(index)
+        self._place = {axis.name: i for axis, i in zip(study.axes, index, strict=True)}
+        self.sizes = {str(d): n for d, n in cube[DONE].sizes.items() if d not in self._place}
+
+    def regions(self) -> Iterator[tuple[dict[str, slice], int]]:
+        """Runs of consecutive cells, each with its first. They end where the store's chunks do."""
+        shape = tuple(self.sizes.values())
+        if 0 in shape:
+            return
+        stored = self.cube[DONE].encoding.get("preferred_chunks", {})
+        chunk = list(Blocks.of_about(CELLS_PER_READ, shape).chunk)
+        for i, dimension in enumerate(self.sizes):
+            if (unit := stored.get(dimension, 1)) < chunk[i] < shape[i]:
+                chunk[i] -= chunk[i] % unit
+        blocks, first = Blocks(shape, tuple(chunk)), 0
+        for number in range(len(blocks)):
+            yield dict(zip(self.sizes, blocks.region(number), strict=True)), first
+            first += math.prod(blocks.shape_of(number))
+
+    def part(self, region: Mapping[str, Any], first: int) -> Part:
+        return Part(self.cube, {**self._place, **region}, first)
+
+    def scan(self, job: Callable[[Part], Found]) -> list[Found]:
+        """A job's answer for each part, in order."""
+        return in_parallel(lambda region: job(self.part(*region)), list(self.regions()))
+
+
+def in_parallel(job: Callable[[Any], Found], tasks: Sequence[Any]) -> list[Found]:
+    if len(tasks) < 2:
+        return [job(task) for task in tasks]
+    with ThreadPoolExecutor(min(local_cores(), _MOST_READERS)) as pool:
+        return list(pool.map(job, tasks))
+
+
+def scenarios_of(cube: xr.Dataset, study: Study) -> Iterator[Designs]:
+    return (Designs(cube, study, index) for index in study.scenario_indices())
+
+
+def rows_at(cube: xr.Dataset, study: Study, found: Sequence[tuple[Designs, Any]]) -> xr.Dataset:
+    """Some cells of some scenarios as a table along `design`. Its results are read on use."""
+    counts = [len(cells) for _, cells in found]
+    sizes, cells = found[0][0].sizes, np.concatenate([cells for _, cells in found]).astype(int)
+    indices = np.repeat(np.array([designs.index for designs, _ in found], int), counts, axis=0)
+    places = dict(zip((axis.name for axis in study.axes), indices.T, strict=True))
+    if sizes:
+        places |= zip(sizes, np.unravel_index(cells, tuple(sizes.values())), strict=True)
+    selection = {name: xr.Variable(ROW, place) for name, place in places.items()}
+
+    def column(name: Any) -> xr.Variable:
+        whole = cube.variables[name].to_base_variable()
+        if not cells.size:
+            return xr.Variable(ROW, np.empty(0, whole.dtype), whole.attrs)
+        picked = whole.isel(selection, missing_dims="ignore")
+        picked = picked if picked.dims else picked.set_dims({ROW: cells.size})
+        picked.encoding = {}
+        return picked
+
+    labels = [item.name for item in (*study.axes, *study.variables)]  # type: ignore[attr-defined]
+    results = {name: column(name) for name in cube.data_vars if name not in (DONE, *labels)}
+    coordinates = {name: column(name).load() for name in labels}
+    return xr.Dataset(results, coordinates, provenance(cube, study))

@@ -1,0 +1,179 @@
+"""Plots of the best designs. Each takes a result's `best`, or a cube to choose from."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from hybridsize.engine.errors import InputError, suggest
+from hybridsize.engine.study.study import Study
+from hybridsize.sizing.cubes import study_of
+from hybridsize.sizing.plots import style
+from hybridsize.sizing.plots.style import as_best, at_rho, frame, legend, one_scenario, text, titled
+from hybridsize.sizing.wording import number
+
+_MOST_TICKS = 10
+
+
+def _along_rho(data: xr.Dataset) -> tuple[xr.Dataset, Study]:
+    best, study = one_scenario(data)
+    return as_best(best).sortby("rho"), study
+
+
+def _finish(figure: Figure, panels: Any, best: xr.Dataset) -> Figure:
+    """The values of ρ stand evenly spaced."""
+    rhos = best["rho"].values
+    places = range(0, len(rhos), -(-len(rhos) // _MOST_TICKS))
+    panels[-1].set_xticks(places, [f"{rhos[place]:g}" for place in places])
+    panels[-1].set(xlabel="Fuel penalty ρ (1 is the true cost)", xlim=(-0.6, len(rhos) - 0.4))
+    for axes in panels:
+        style.readable(axes.yaxis)
+        axes.set_ylim(bottom=min(axes.dataLim.y0, 0))
+        axes.grid(False, axis="x")
+    legend(figure, *panels)
+    return figure
+
+
+def _per_component(best: xr.Dataset, study: Study, ending: str) -> list[tuple[int, str, Any]]:
+    """Each component that has such a result: its position, its name and the values."""
+    return [
+        (position, name, best[f"{name}_{ending}"].values)
+        for position, name in enumerate(study.spec.components)
+        if f"{name}_{ending}" in best
+    ]
+
+
+def _stack(draw: Any, base: str, parts: list[tuple[int, str, Any]]) -> None:
+    below = 0.0
+    for position, name, values in parts:
+        values = np.nan_to_num(np.atleast_1d(values))
+        if values.any():
+            look = style.bar_style(position)
+            draw(range(len(values)), values, **{base: below}, label=text(name, 24), **look)
+            below = below + values
+
+
+def _costs(best: xr.Dataset, study: Study) -> list[tuple[int, str, Any]]:
+    """By component, and what belongs to none."""
+    parts = _per_component(best, study, "annual_cost")
+    total = best["annual_cost"].values
+    rest = total - sum(values for _, _, values in parts)
+    return [*parts, (len(parts), "other costs", np.where(abs(rest) > 1e-9 * abs(total), rest, 0))]
+
+
+def sizes_against_rho(data: xr.Dataset) -> Figure:
+    """The best design's sizes at each fuel penalty, with a panel for each unit."""
+    best, study = _along_rho(data)
+    sizes = {name: best[f"{name}_{part.size_name}"] for name, part in study.spec.components.items()}
+    units = list(dict.fromkeys(size.attrs["units"] for size in sizes.values()))
+    figure, panels = frame(len(units), 2.5 + 1.0 * len(units))
+    for position, (name, size) in enumerate(sizes.items()):
+        axes = panels[units.index(size.attrs["units"])]
+        axes.plot(size.values, label=text(name, 24), clip_on=False, **style.line_style(position))
+        axes.set_ylabel(titled("Size", size.attrs["units"]))
+    return _finish(figure, panels, best)
+
+
+def costs_against_rho(data: xr.Dataset) -> Figure:
+    """The best design's annual cost at each fuel penalty, by component, and the fuel in it."""
+    best, study = _along_rho(data)
+    figure, (axes,) = frame()
+    _stack(axes.bar, "bottom", _costs(best, study))
+    fuel = best["fuel_cost"].values
+    axes.plot(fuel, "o-", color=style.INK, markeredgecolor="white", label="fuel alone")
+    axes.set_ylabel(titled("Annual cost", best["annual_cost"].attrs["units"]))
+    return _finish(figure, [axes], best)
+
+
+def lifetimes_against_rho(data: xr.Dataset) -> Figure:
+    """The life of the best design's components, where they are built and have a limit."""
+    best, study = _along_rho(data)
+    figure, (axes,) = frame()
+    for position, name, years in _per_component(best, study, "lifetime_years"):
+        size = best[f"{name}_{study.spec.components[name].size_name}"].values
+        if (shown := np.isfinite(years) & (size > 0)).any():
+            look = style.line_style(position)
+            axes.plot(np.where(shown, years, np.nan), label=text(name, 24), **look)
+    axes.set_ylabel("Life (years)")
+    return _finish(figure, [axes], best)
+
+
+def energy_against_rho(data: xr.Dataset) -> Figure:
+    """Each source's share of the energy offered to the bus, and the share that is spilled."""
+    best, study = _along_rho(data)
+    sources = [
+        (position, name, np.maximum(np.nan_to_num(kwh), 0))
+        for position, name, kwh in _per_component(best, study, "energy_kwh")
+        if study.spec.components[name].size_unit == "kw"
+    ]
+    total = sum(kwh for _, _, kwh in sources)
+    percent = 100 / np.where(total > 0, total, np.nan)
+    figure, (axes,) = frame()
+    _stack(axes.bar, "bottom", [(place, name, kwh * percent) for place, name, kwh in sources])
+    spilled = best["spilled_kwh"].values * percent
+    axes.plot(spilled, "o-", color=style.INK, markeredgecolor="white", label="spilled")
+    axes.set_ylabel("Share of the energy offered (%)")
+    return _finish(figure, [axes], best)
+
+
+def _bars(names: list[str], unit: str) -> tuple[Figure, Any]:
+    names = [text(name, 18) for name in names]
+    lines = max(name.count("\n") + 1 for name in names)
+    figure, (axes,) = frame(height_in=max(1.6 + (0.15 + 0.17 * lines) * len(names), 3.0))
+    axes.set_yticks(range(len(names)), names)
+    axes.set(xlabel=titled("Annual cost", unit), ylim=(len(names) - 0.4, -0.6))
+    axes.grid(False, axis="y")
+    axes.locator_params(axis="x", nbins=4)
+    style.readable(axes.xaxis)
+    return figure, axes
+
+
+def _label_bars(axes: Any, ends: Any, labels: list[str]) -> None:
+    ends = np.maximum(np.nan_to_num(ends), 0)
+    for place, (end, words) in enumerate(zip(ends, labels, strict=True)):
+        axes.annotate(words, (end, place), (4, 0), textcoords="offset points", va="center")
+    longest = max(len(line) for words in labels for line in words.split("\n"))
+    axes.set_xlim(min(axes.dataLim.x0, 0), (ends.max() or 1) * (1.08 + 0.04 * longest))
+
+
+def cost_breakdown(data: xr.Dataset, rho: float | None = None) -> Figure:
+    """One best design's annual cost by component, with the fuel marked."""
+    best, study = _along_rho(data)
+    row = at_rho(best, rho)
+    parts = [part for part in _costs(row, study) if part[2] or part[1] in study.spec.components]
+    figure, axes = _bars([name for _, name, _ in parts], row["annual_cost"].attrs["units"])
+    plant = study.spec.bound({v.key: row[v.name].item() for v in study.variables})
+    for place, (position, name, cost) in enumerate(parts):
+        axes.barh(place, cost, **style.bar_style(position))
+        if name in plant.components and plant.components[name].buys_fuel:
+            fuel = plant.components[name].fuel_cost({"fuel": row[f"{name}_fuel"].item()})
+            look = {"fill": False, "hatch": "///", "edgecolor": style.INK, "linewidth": 0}
+            axes.barh(place, fuel, left=cost - fuel, label="fuel", **look)
+    costs = [float(cost) for _, _, cost in parts]
+    _label_bars(axes, costs, [number(cost) for cost in costs])
+    legend(figure, axes)
+    return figure
+
+
+def comparison(data: xr.Dataset, across: str | None = None, rho: float | None = None) -> Figure:
+    """The best design's annual cost under each strategy, or each value of another swept key."""
+    swept = [axis.name for axis in study_of(data).axes]
+    if not swept:
+        raise InputError('a comparison needs a [sweep], such as of "dispatch.strategy". Add one.')
+    across = across or next((name for name in swept if name == "dispatch_strategy"), swept[0])
+    if across not in swept:
+        raise InputError(f"{across} is not swept. {suggest(across, swept)}")
+    best, study = one_scenario(data, but=across)
+    best = at_rho(as_best(best), rho)
+    figure, axes = _bars(best[across].values.tolist(), best["annual_cost"].attrs["units"])
+    _stack(axes.barh, "left", _costs(best, study))
+    costs = best["annual_cost"].values.tolist()
+    labels = [
+        number(cost) if feasible else "infeasible" if np.isfinite(cost) else "not run"
+        for cost, feasible in zip(costs, best["feasible"].values, strict=True)
+    ]
+    _label_bars(axes, costs, labels)
+    axes.set_ylabel(text(across, 30))
+    legend(figure, axes)
+    return figure

@@ -1,0 +1,119 @@
+"""What all plots share: their frame, their colours, and text that stays text."""
+
+import textwrap
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from hybridsize.engine.errors import InputError, suggest
+from hybridsize.engine.study.study import Study
+from hybridsize.sizing.choice import best_designs
+from hybridsize.sizing.cubes import study_of
+from hybridsize.sizing.store import DONE
+from hybridsize.sizing.wording import plain
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+ORANGE, SKY, GREEN, YELLOW = "#E69F00", "#56B4E9", "#009E73", "#F0E442"
+BLUE, VERMILION, PURPLE = "#0072B2", "#D55E00", "#CC79A7"
+INK, GREY, PALE = "#1A1A1A", "#777777", "#D5D5D5"
+WIDTH_IN = 4.8
+
+_COLOURS = (ORANGE, BLUE, GREEN, PURPLE, SKY, VERMILION, YELLOW)
+_MARKERS = "os^DvPX"
+_HATCHES = ("", "//", "..", "xx")
+_DASHES = ("-", "--", "-.", ":")
+
+
+def text(words: object, width: int = 0) -> str:
+    """Between two dollar signs matplotlib would read a formula."""
+    words = plain(words)
+    if width:
+        words = textwrap.fill(words, width, max_lines=3, placeholder="…")
+    return words.replace("$", r"\$")
+
+
+def line_style(position: int, markers: bool = True) -> dict[str, Any]:
+    """A series differs from the others in more than its colour."""
+    turn, place = divmod(position, len(_COLOURS))
+    marker = {"marker": _MARKERS[place], "markersize": 5} if markers else {}
+    return {"color": _COLOURS[place], "linestyle": _DASHES[turn % len(_DASHES)], **marker}
+
+
+def bar_style(position: int) -> dict[str, Any]:
+    turn, place = divmod(position, len(_COLOURS))
+    hatch = _HATCHES[turn % len(_HATCHES)]
+    return {"color": _COLOURS[place], "hatch": hatch, "edgecolor": "white", "linewidth": 0.8}
+
+
+def frame(panels: int = 1, height_in: float = 3.7, width_in: float = WIDTH_IN) -> tuple[Any, Any]:
+    """A figure and its panels, which stand above each other."""
+    figure = Figure((width_in, height_in), layout="constrained")
+    column = figure.subplots(panels, sharex=True, squeeze=False)[:, 0]
+    for axes in column:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#E8E8E8")
+        axes.set_axisbelow(True)
+    return figure, column
+
+
+def readable(axis: Any) -> None:
+    """Whole figures with separators, instead of an offset or a power of ten."""
+    axis.set_major_formatter(
+        FuncFormatter(lambda x, _: f"{round(x, 12) + 0:,.10g}".replace("-", "−"))
+    )
+
+
+def titled(words: str, unit: str) -> str:
+    return text(words if unit in ("", "1") else f"{words} ({unit})", 36)
+
+
+def legend(figure: Figure, *panels: Axes) -> None:
+    """Below the plot, where it hides nothing."""
+    entries: dict[str, Any] = {}
+    for axes in panels:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= zip(labels, handles, strict=True)
+    if entries:
+        longest = max(len(line) for entry in entries for line in entry.split("\n"))
+        columns = max(int(figure.get_figwidth() / (0.55 + 0.08 * longest)), 1)
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            columnspacing=1.0,
+            handlelength=1.6,
+        )
+
+
+def one_scenario(data: xr.Dataset, but: str | None = None) -> tuple[xr.Dataset, Study]:
+    """The data, if it holds a single scenario or varies only along `but`, and its study."""
+    for axis in study_of(data).axes:
+        if axis.name != but and len(axis.settings) == 1:
+            data = data.isel({axis.name: 0})
+        elif axis.name != but:
+            raise InputError(
+                f"this plot shows one scenario, but {axis.name} has {len(axis.settings)}. "
+                f"Select one, as in .sel({axis.name}={axis.labels()[0]!r})."
+            )
+    return data, study_of(data)
+
+
+def as_best(data: xr.Dataset) -> xr.Dataset:
+    best = best_designs(data) if DONE in data else data
+    return best if "rho" in best.dims else best.expand_dims("rho")
+
+
+def at_rho(best: xr.Dataset, rho: float | None) -> xr.Dataset:
+    """By default the true cost's, if that is among them, or else the first."""
+    rhos = best["rho"].values.tolist()
+    if rho is None:
+        rho = 1 if 1 in rhos else rhos[0]
+    if rho not in rhos:
+        known = suggest("", (f"{value:g}" for value in rhos))
+        raise InputError(f"rho is {rho:g}, which the study does not hold. {known}")
+    return best.sel(rho=rho)

@@ -1,0 +1,143 @@
+"""One design's operation over time."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import dates
+from matplotlib.figure import Figure
+
+from hybridsize.engine import batch
+from hybridsize.engine.components.base import Renewable
+from hybridsize.engine.errors import InputError
+from hybridsize.engine.evaluation import checked_designs, trace_of
+from hybridsize.engine.series.model import Timeline
+from hybridsize.engine.study.study import Study
+from hybridsize.sizing.plots import style
+from hybridsize.sizing.plots.style import frame, text, titled
+
+WIDE_IN = 10.0
+
+_BUCKETS = 700
+_STEPS_PER_PART = 1 << 21
+_OWN_LOOKS: dict[str, dict[str, Any]] = {
+    "load": {"color": style.INK, "zorder": 3},
+    "spilled": {"color": style.GREY, "linestyle": ":"},
+    "unserved": {"color": style.VERMILION, "linewidth": 2, "linestyle": "--", "zorder": 4},
+}
+
+Lines = dict[str, xr.DataArray]
+
+
+def peaks(values: Any, bucket: int) -> Any:
+    """The places of the least and the greatest value in each bucket, and of both ends."""
+    starts = np.arange(0, len(values), bucket)
+    rows = np.pad(values, (0, -len(values) % bucket), "edge").reshape(-1, bucket)
+    ends = [0, len(values) - 1]
+    return np.unique(np.concatenate([ends, starts + rows.argmin(1), starts + rows.argmax(1)]))
+
+
+def in_parts(
+    study: Study, design: Mapping[str, float], window: range, unit: int
+) -> Iterator[xr.Dataset]:
+    """A trace in parts of a whole number of `unit` steps."""
+    length = max(_STEPS_PER_PART // unit, 1) * unit
+    for first in range(0, len(window), length):
+        yield trace_of(study, design, window[first : first + length])
+
+
+def thinned(study: Study, design: Mapping[str, float], window: range) -> Lines:
+    bucket = math.ceil(len(window) / _BUCKETS)
+    pieces: dict[str, list[xr.DataArray]] = {}
+    for part in in_parts(study, design, window, bucket):
+        for name, series in part.items():
+            pieces.setdefault(str(name), []).append(series[peaks(series.values, bucket)])
+    return {name: xr.concat(own, "time") for name, own in pieces.items()}
+
+
+def _panels(study: Study, lines: Lines) -> dict[tuple[str, str], dict[str, xr.DataArray]]:
+    """Load and renewables; the other powers; the SOCs; then a panel for each other unit."""
+    given = ("load", "unserved", *study.spec.of_kind(Renewable))
+    panels: dict[tuple[str, str], dict[str, xr.DataArray]] = {}
+    panels |= {("Load, renewables", "kW"): {}, ("Dispatch", "kW"): {}, ("Charge", "%"): {}}
+    for name, series in lines.items():
+        unit = series.attrs["units"]
+        if unit == "kW":
+            owner = name.removesuffix("_kw")
+            if owner in study.spec.components or series.any():
+                panels["Load, renewables" if owner in given else "Dispatch", unit][owner] = series
+        elif name.endswith("_soc"):
+            panels["Charge", "%"][name.removesuffix("_soc")] = 100 * series
+        else:
+            panels.setdefault((name if unit == "1" else "Level", unit), {})[name] = series
+    return {title: own for title, own in panels.items() if own}
+
+
+def draw_operation(study: Study, lines: Lines, width_in: float = WIDE_IN) -> Figure:
+    panels = _panels(study, lines)
+    figure, column = frame(len(panels), 1.0 + 1.75 * len(panels), width_in)
+    owners = list(dict.fromkeys([*study.spec.components, *(n for p in panels.values() for n in p)]))
+    owners = [name for name in owners if name not in _OWN_LOOKS]
+    for axes, ((words, unit), own) in zip(column, panels.items(), strict=True):
+        for name, series in own.items():
+            look = _OWN_LOOKS.get(name) or style.line_style(owners.index(name), markers=False)
+            # A power is the mean over the step that starts at its stamp.
+            steps = "steps-post" if unit == "kW" else "default"
+            # The most restless lines lie at the back, so that they hide no others.
+            depth = 2 + 1 / (2 + np.nansum(np.abs(np.diff(series.values))))
+            look = {"linewidth": 1.2, "zorder": depth, **look}
+            axes.plot(series["time"], series, drawstyle=steps, label=text(name, 24), **look)
+        axes.set_ylabel(titled(words, unit).replace(" (", "\n("))
+        axes.margins(x=0)
+        style.readable(axes.yaxis)
+        if unit == "%":
+            axes.set_ylim(-3, 103)
+    ticks = dates.AutoDateLocator(minticks=3, maxticks=max(round(1.2 * width_in), 7))
+    column[-1].xaxis.set_major_locator(ticks)
+    column[-1].xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks))
+    column[-1].set_xlabel("Time")
+    style.legend(figure, *column)
+    return figure
+
+
+def _window(timeline: Timeline, start: Any, end: Any) -> range:
+    def step_at(moment: Any, otherwise: int) -> int:
+        if moment is None:
+            return otherwise
+        try:
+            elapsed = pd.Timestamp(moment) - timeline.start
+            return math.ceil(elapsed.total_seconds() / timeline.step_s)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{moment} is no local time. Write it as {timeline.start:%Y-%m-%d %H:%M}."
+            ) from None
+
+    steps = timeline.steps
+    if window := range(max(step_at(start, 0), 0), min(step_at(end, steps), steps)):
+        return window
+    last = timeline.start + pd.Timedelta(hours=timeline.span_h)
+    raise InputError(f"the period holds no step. Choose one from {timeline.start} to {last}.")
+
+
+def operation(
+    study: Study, design: Mapping[str, Any] | xr.Dataset, start: Any = None, end: Any = None
+) -> Figure:
+    """One design's power split and state of charge, from `start` up to `end`.
+
+    `design` gives each design variable a value, or is one row of a result's `best`. This simulates.
+    A long period is thinned, and keeps its peaks.
+    """
+    if isinstance(design, xr.Dataset):
+        swept = [axis for axis in study.axes if design[axis.name].size == 1]
+        settings = {a.key: a.settings[a.labels().index(design[a.name].item())] for a in swept}
+        study = study.replace(settings) if settings else study
+        design = {variable.name: design[variable.name].values for variable in study.variables}
+    columns, count = checked_designs(study, design)  # type: ignore[arg-type]
+    if count != 1:
+        raise InputError("this plot shows one design. Select one, as in best.sel(rho=1).")
+    chosen = {name: float(values[0]) for name, values in columns.items()}
+    timeline = batch.one_design(study, chosen)[1].inputs.timeline
+    return draw_operation(study, thinned(study, chosen, _window(timeline, start, end)))

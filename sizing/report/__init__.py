@@ -1,0 +1,1 @@
+"""One HTML file that recommends a plant and shows why."""

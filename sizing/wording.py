@@ -1,0 +1,78 @@
+"""Results as text, alike in the terminal, the plots and the report."""
+
+import math
+import re
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from hybridsize.engine.study.study import Study
+
+_CONTROL = re.compile(
+    r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
+_FIGURES = ("annual_cost", "fuel_cost", "lcoe", "lpsp", "renewable_share")
+_PERCENT = ("lpsp", "mean_lpsp", "worst_lpsp", "renewable_share", "unserved_share", "share_met")
+
+
+def plain(text: object) -> str:
+    """Text from a study or a file, without anything that a terminal would act on."""
+    return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", str(text))
+
+
+def number(value: Any) -> str:
+    """Four significant digits, or all the whole ones."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float):
+        return str(value)
+    if math.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0:.4g}"
+
+
+def unit_of(data: "xr.Dataset", name: str) -> str:
+    """The unit in which a variable is shown: some shares are in percent."""
+    return "%" if name in _PERCENT else data[name].attrs.get("units", "1")
+
+
+def label(data: "xr.Dataset", name: str) -> str:
+    """A variable's name, and its unit unless the name holds that."""
+    unit = unit_of(data, name)
+    stated = unit == "1" or name.endswith((f"_{unit.lower()}", "_years"))
+    return name if stated else f"{name}, {unit}"
+
+
+def scaled(name: str, value: Any) -> Any:
+    """A value in the unit that `unit_of` names."""
+    return value * 100 if name in _PERCENT else value
+
+
+def cell(name: str, value: Any) -> str:
+    return number(scaled(name, value))
+
+
+def records(table: "xr.Dataset", study: "Study") -> list[dict[str, Any]]:
+    """A dataset's rows as plain values, with whole variables as integers."""
+    dimensions = max((held.dims for held in table.data_vars.values()), key=len)
+    frame = table.compute().to_dataframe(dim_order=dimensions)
+    named = [name for name in dimensions if name in table.coords]
+    rows = (frame.reset_index(named) if named else frame).to_dict("records")
+    for variable in study.variables:
+        for row in rows if variable.name in table.variables else ():
+            row[variable.name] = variable.setting(row[variable.name])
+    return rows
+
+
+def headline(best: "xr.Dataset", study: "Study") -> list[str]:
+    """The variables, the sizes that the strategy found, the figures, and the lifetimes."""
+    spec = study.spec
+    found = [f"{n}_{part.size_name}" for n, part in spec.components.items() if part.size is None]
+    lives = [f"{name}_lifetime_years" for name in spec.components]
+    own = [n for i in study.scenario_indices() for n in study.scenario(i).spec.dispatch.headline]
+    names = [*(v.name for v in study.variables), *found, *_FIGURES]
+    names += [*spec.objective.limits, *own, *lives]
+    if not best["feasible"].all():
+        names.append("feasible")
+    return [name for name in dict.fromkeys(names) if name in best]
