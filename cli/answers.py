@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from hybridsize.cli.app import NOTHING_FEASIBLE
-from hybridsize.cli.best import groups, is_complete, print_columns, print_heading, summary
+from hybridsize.cli.best import groups, print_columns, print_heading, summary
 from hybridsize.cli.output import notify, print_json, print_table
 from hybridsize.cli.questions import Question
 from hybridsize.sizing.wording import cell, label, number, plain, records
@@ -93,5 +93,5 @@ def print_answer(result: "Result", question: Question, as_json: bool) -> None:
         found = answers[question.kind].sizes["design"] > 0
     if not found:
         notify(["No design is feasible. Widen the ranges or relax a limit."], "Warning")
-        if is_complete(result):
+        if result.complete:
             raise typer.Exit(NOTHING_FEASIBLE)

@@ -23,7 +23,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file or a bundled name.")]
+StudyName = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A study file, a bundled name, or a store.")
+]
 StorePath = Annotated[str, typer.Argument(metavar="OUT", help="A store that run wrote.")]
 Settings = Annotated[
     list[str] | None,
@@ -65,14 +67,17 @@ def command(name: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
                 function(*arguments, **options)
             except KeyboardInterrupt:
                 raise typer.Exit(INTERRUPTED) from None
-            except (ValueError, OSError) as error:
+            except (ValueError, OSError, ArithmeticError) as error:
                 from hybridsize.cli.output import say
                 from hybridsize.engine import InputError
 
-                if not isinstance(error, InputError | OSError):
+                if (
+                    not isinstance(error, InputError | OSError)
+                    and type(error) is not ArithmeticError
+                ):
                     raise
                 say(str(error))
-                raise typer.Exit(FAILED if isinstance(error, OSError) else BAD_INPUT) from None
+                raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
 
         return app.command(name)(guarded)
 
@@ -99,4 +104,10 @@ def study_path(name: str) -> Path:
 def open_study(name: str, settings: list[str] | None) -> "Study":
     from hybridsize.engine import load_study
 
+    if "://" in name or Path(name, "zarr.json").is_file():
+        from hybridsize.sizing.store.layout import Store
+        from hybridsize.sizing.store.provenance import stored_study
+
+        store = Store.open(name)
+        return stored_study(store.attributes, store.folder.url).replace(overrides(settings))
     return load_study(study_path(name), overrides(settings))

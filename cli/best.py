@@ -19,13 +19,9 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 
 
-def is_complete(result: "Result") -> bool:
-    return result.done == result.designs
-
-
 def summary(result: "Result") -> dict[str, Any]:
     """What every JSON document about a store holds."""
-    counts = {"designs": result.designs, "done": result.done, "complete": is_complete(result)}
+    counts = {"designs": result.designs, "done": result.done, "complete": result.complete}
     best = records(result.best, result.study)
     texts = {"notices": result.notices, "warnings": result.warnings}
     return {"store": result.path, **counts, "best": best, **texts}
@@ -33,7 +29,7 @@ def summary(result: "Result") -> dict[str, Any]:
 
 def print_heading(result: "Result") -> None:
     print(plain(result.study.spec.name or result.study.source))
-    partial = "" if is_complete(result) else f"PARTIAL: {result.done:,} of "
+    partial = "" if result.complete else f"PARTIAL: {result.done:,} of "
     print(plain(f"{partial}{result.designs:,} designs in {result.path}"))
 
 
@@ -51,7 +47,7 @@ def print_result(result: "Result", as_json: bool) -> None:
             best, records(best, result.study), headline(best, result.study), above, across
         )
     notify(result.warnings, "Warning")
-    if is_complete(result) and not result.best["feasible"].any():
+    if result.complete and not result.best["feasible"].any():
         raise typer.Exit(NOTHING_FEASIBLE)
 
 

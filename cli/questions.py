@@ -64,13 +64,13 @@ def open_under(
         return result
     cube = reprice(result.cube, changes)
     held = ("objective", *result.cube.variables)
-    if further := [str(name) for name in result.stored_best or () if name not in held]:
+    if further := [str(name) for name in result._best or () if name not in held]:
         cube.attrs["notices"] = [
             *cube.attrs["notices"],
             f"{', '.join(further)}: left out, since only a simulation of the newly chosen design "
             "gives them. hybridsize report and hybridsize simulate do that.",
         ]
-    return dataclasses.replace(result, study=study_of(cube), cube=cube, stored_best=None)
+    return dataclasses.replace(result, study=study_of(cube), cube=cube, _best=None)
 
 
 def one_of(**asked: Any) -> str:

@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from hybridsize.sizing.analysis.tradeoffs import breakpoints, frontier
     from hybridsize.sizing.choice import best_designs
     from hybridsize.sizing.report.page import write_report
-    from hybridsize.sizing.result import Result, open_result
-    from hybridsize.sizing.running import run
+    from hybridsize.sizing.result import Result, open_result, verify
+    from hybridsize.sizing.running import RunError, run
 
 __all__ = [
     "Result",
+    "RunError",
     "best_designs",
     "breakpoints",
     "export",
@@ -29,6 +30,7 @@ __all__ = [
     "reprice",
     "robust_designs",
     "run",
+    "verify",
     "write_report",
 ]
 
@@ -43,7 +45,9 @@ _HOMES = {
     "open_result": "result",
     "reprice": "analysis.repricing",
     "robust_designs": "analysis.robust",
+    "RunError": "running",
     "run": "running",
+    "verify": "result",
     "write_report": "report.page",
 }
 

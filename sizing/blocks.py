@@ -27,14 +27,17 @@ class Blocks:
     def __len__(self) -> int:
         return math.prod(self._counts)
 
-    def region(self, number: int) -> tuple[slice, ...]:
-        region = []
-        for length, size, count in zip(
-            self.shape[::-1], self.chunk[::-1], self._counts[::-1], strict=True
-        ):
+    def place(self, number: int) -> tuple[int, ...]:
+        """A block's position along each dimension."""
+        place = []
+        for count in reversed(self._counts):
             number, position = divmod(number, count)
-            region.append(slice(position * size, min((position + 1) * size, length)))
-        return tuple(reversed(region))
+            place.append(position)
+        return tuple(reversed(place))
+
+    def region(self, number: int) -> tuple[slice, ...]:
+        along = zip(self.place(number), self.chunk, self.shape, strict=True)
+        return tuple(slice(i * size, min((i + 1) * size, length)) for i, size, length in along)
 
     def shape_of(self, number: int) -> tuple[int, ...]:
         return tuple(part.stop - part.start for part in self.region(number))

@@ -8,7 +8,6 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,14 +15,13 @@ import xarray as xr
 
 from hybridsize.engine.errors import InputError, refuse, suggest
 from hybridsize.engine.objective import Limit, within
-from hybridsize.engine.series.source import Library
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.blocks import Blocks
 from hybridsize.sizing.execution import local_cores
-from hybridsize.sizing.store import DONE
+from hybridsize.sizing.store import DONE, EVALUATION
+from hybridsize.sizing.store.provenance import stored_study
 
 ROW = "design"
-EVALUATION = "evaluation"
 CELLS_PER_READ = 1 << 18
 
 _MOST_READERS = 8
@@ -39,8 +37,7 @@ def study_of(data: xr.Dataset) -> Study:
             "this is no hybridsize dataset: its attributes hold no study. "
             "Give xarray.open_zarr(OUT), or the cube of a result."
         )
-    library = Library(Path(data.encoding.get("source", ".")))
-    study = Study(json.loads(data.attrs["study"]), data.attrs["source"], library)
+    study = stored_study(data.attrs, data.encoding.get("source", "."))
     refuse(
         f"the dataset has lost its coordinate {axis.name}. Select without drop=True."
         for axis in study.axes

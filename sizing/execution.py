@@ -1,21 +1,28 @@
 """Running tasks on Dask: local threads, or a client's cluster."""
 
-import itertools
 import queue
 import threading
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 import dask.system
 import dask.threaded
 
+RETRIES = 2
+CORES_PER_BUNDLED_TASK = 50  # at 1,000 cores a Dask task holds 20 of ours
+
 _TASKS_PER_GRAPH = 4096
+_LEAST_WINDOW = 64
+_RECOUNT_S = 2.0
+_GRACE_S = 1.0
 
 
 class Executor(Protocol):
-    cores: int
+    @property
+    def cores(self) -> int: ...
 
-    def map(self, job: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+    def map(self, job: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
         """`job(task)` for each task, in the order that they finish."""
 
 
@@ -29,19 +36,18 @@ class Threads:
     def __init__(self, workers: int | None = None) -> None:
         self.cores = workers or local_cores()
 
-    def map(self, job: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+    def map(self, job: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
         finished: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-        stop, remaining = threading.Event(), iter(tasks)
+        stop = threading.Event()
 
         def one(task: Any) -> Callable[[], None]:
             return lambda: None if stop.is_set() else finished.put(("result", job(task)))
 
         def schedule() -> None:
             try:
-                while not stop.is_set() and (
-                    some := list(itertools.islice(remaining, _TASKS_PER_GRAPH))
-                ):
-                    graph = {("task", i): (one(task),) for i, task in enumerate(some)}
+                for first in range(0, len(tasks), _TASKS_PER_GRAPH):
+                    some = enumerate(tasks[first : first + _TASKS_PER_GRAPH])
+                    graph = {("task", i): (one(task),) for i, task in some if not stop.is_set()}
                     dask.threaded.get(graph, list(graph), num_workers=self.cores)
                 finished.put(("end", None))
             except BaseException as error:
@@ -55,32 +61,50 @@ class Threads:
             if news[0] == "error":
                 raise news[1]
         finally:
+            # A kernel cannot be interrupted. One that outlasts this finds the store closed to it.
             stop.set()
-            scheduler.join()
+            scheduler.join(_GRACE_S)
 
 
 class Cluster:
-    """A `dask.distributed` client, with a bounded window of tasks in flight."""
+    """A `dask.distributed` client, with a bounded window of tasks in flight.
+
+    A task carries all that it needs, so workers may come and go.
+    """
 
     def __init__(self, client: Any) -> None:
         self.client = client
-        self.cores = max(sum(client.nthreads().values()), 1)
+        self._cores, self._counted = 1, -_RECOUNT_S
 
-    def map(self, job: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+    @property
+    def cores(self) -> int:
+        if time.monotonic() - self._counted > _RECOUNT_S:
+            self._cores, self._counted = sum(self.client.nthreads().values()), time.monotonic()
+        return max(self._cores, 1)
+
+    def map(self, job: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
         from distributed import as_completed
 
-        shared = self.client.submit(_identity, job, pure=False)
-        futures = (self.client.submit(_call, shared, task, pure=False) for task in tasks)
-        window = 2 * max(sum(self.client.nthreads().values()), 1)
-        running = as_completed(itertools.islice(futures, window), loop=self.client.loop)
-        for future in running:
-            running.update(itertools.islice(futures, 1))
-            yield future.result()
+        running, sent = as_completed(loop=self.client.loop), 0
+        try:
+            while sent < len(tasks) or not running.is_empty():
+                while sent < len(tasks) and running.count() < max(2 * self.cores, _LEAST_WINDOW):
+                    # Bundles shrink toward the end, so that no core waits long for another.
+                    left_each = (len(tasks) - sent) // (2 * self.cores)
+                    count = max(min(self.cores // CORES_PER_BUNDLED_TASK, left_each), 1)
+                    bundle = _Bundle(job, tasks[sent : sent + count])
+                    running.add(self.client.submit(bundle, pure=False, retries=RETRIES))
+                    sent += count
+                yield from next(running).result()
+        finally:
+            running.clear()
 
 
-def _identity(job: Any) -> Any:
-    return job
+class _Bundle:
+    __name__ = "hybridsize"
 
+    def __init__(self, job: Callable[[Any], Any], tasks: Sequence[Any]) -> None:
+        self.job, self.tasks = job, tasks
 
-def _call(job: Callable[[Any], Any], task: Any) -> Any:
-    return job(task)
+    def __call__(self) -> list[Any]:
+        return [self.job(task) for task in self.tasks]

@@ -8,82 +8,90 @@ from typing import Any
 import numpy as np
 
 from hybridsize.engine import batch
-from hybridsize.engine.errors import refuse
+from hybridsize.engine.errors import InputError, refuse
 from hybridsize.engine.study.study import Study
-from hybridsize.kernels.lanes import LANES
-from hybridsize.sizing import store
 from hybridsize.sizing.blocks import Blocks
 from hybridsize.sizing.execution import Executor
+from hybridsize.sizing.jobs import Run
 from hybridsize.sizing.scenarios import Index, Scenarios
+from hybridsize.sizing.store import DONE
+from hybridsize.sizing.store.lock import check_writer
+from hybridsize.sizing.store.survey import Survey
 
 MAX_DESIGNS = 2_000_000_000
 
-_BLOCK_NS = 0.5e9
-_LARGEST_BLOCK = 65_536
+_BLOCK_NS = 0.3e9
+_LARGEST_BLOCK = 32_768
 _FEWEST_BLOCKS = 8
 
 
-def grid_shape(study: Study) -> tuple[int, ...]:
-    refuse(
-        f"{study.source}: {variable.key} has no step, but a grid needs one. Add a step, "
-        'or set search.method = "pso".'
-        for variable in study.variables
-        if variable.continuous
-    )
-    shape = tuple(variable.count for variable in study.variables)
-    cells = math.prod(shape) * math.prod(len(axis.settings) for axis in study.axes)
-    if cells > MAX_DESIGNS:
-        sizes = " × ".join(f"{v.count:,} {v.name}" for v in study.variables)
+class Grid:
+    """Its blocks depend on the study alone, so a store is the same whatever ran it."""
+
+    def __init__(self, study: Study) -> None:
         refuse(
-            [
+            f"{study.source}: {variable.key} has no step, but a grid needs one. Add a step, "
+            'or set search.method = "pso".'
+            for variable in study.variables
+            if variable.continuous
+        )
+        self.sizes = {variable.name: variable.count for variable in study.variables}
+        self.designs = math.prod(self.sizes.values())
+        if (cells := self.designs * math.prod(len(a.settings) for a in study.axes)) > MAX_DESIGNS:
+            sizes = " × ".join(f"{count:,} {name}" for name, count in self.sizes.items())
+            raise InputError(
                 f"{study.source}: the grid has {cells:,} designs ({sizes}), but the limit is "
                 f"{MAX_DESIGNS:,}. Use longer steps, or the swarm."
-            ]
-        )
-    return shape
+            )
+        self.scenarios = scenarios = Scenarios.of(study)
+        spread = self.designs * len(scenarios.groups) / _FEWEST_BLOCKS
+        wanted = min(_BLOCK_NS / scenarios.design_ns, max(spread, 1e8 / scenarios.design_ns))
+        cells = int(min(max(wanted, study.spec.dispatch.lanes), _LARGEST_BLOCK))
+        self.blocks = Blocks.of_about(cells, tuple(self.sizes.values()))
+        self.chunk = self.blocks.chunk
+
+    def sample(self) -> dict[str, Any]:
+        """Designs as the search meets them."""
+        return _designs(self.scenarios.study, self.blocks.region(len(self.blocks) // 2))
+
+    def search(self, run: Run, found: Survey, on: Executor) -> Iterator[int]:
+        """Fill the store. Yields the number of designs done before, then of each block."""
+        tasks, done = [], 0
+        for group in self.scenarios.groups:
+            for number in range(len(self.blocks)):
+                place = self.blocks.place(number)
+                if missing := [index for index in group if (*index, *place) not in found.done]:
+                    tasks.append((missing, place))
+                else:
+                    done += found.done[*group[0], *place]
+        yield done
+        yield from on.map(_Job(run), tasks)
+        run.store.attributes["designs"] = self.designs * math.prod(self.scenarios.shape)
 
 
-def plan_blocks(scenarios: Scenarios) -> Blocks:
-    """Blocks depend on the study alone, so a store is the same whatever ran it."""
-    shape = grid_shape(scenarios.study)
-    spread = math.prod(shape) * len(scenarios.groups) / _FEWEST_BLOCKS
-    cells = min(_BLOCK_NS / scenarios.design_ns, max(spread, 1e8 / scenarios.design_ns))
-    return Blocks.of_about(int(np.clip(cells, LANES, _LARGEST_BLOCK)), shape)
-
-
-def block_designs(study: Study, region: tuple[slice, ...]) -> dict[str, Any]:
-    axes = [variable.values()[part] for variable, part in zip(study.variables, region, strict=True)]
+def _designs(study: Study, region: tuple[slice, ...]) -> dict[str, Any]:
+    axes = (
+        v.at(np.arange(part.start, part.stop))
+        for v, part in zip(study.variables, region, strict=True)
+    )
     mesh = np.meshgrid(*axes, indexing="ij")
     return {v.name: values.ravel() for v, values in zip(study.variables, mesh, strict=True)}
 
 
 @dataclass(frozen=True)
-class GridJob:
-    """What every task of one grid needs."""
+class _Job:
+    run: Run
 
-    study: Study
-    blocks: Blocks
-    cube: store.Cube
-
-    def __call__(self, task: tuple[list[Index], int]) -> int:
-        """Simulate one block, and price and write it for each scenario of a group."""
-        group, number = task
-        region, shape = self.blocks.region(number), self.blocks.shape_of(number)
-        designs, count = block_designs(self.study, region), math.prod(shape)
-        totals = batch.physical_totals(self.study.scenario(group[0]), designs, count)
+    def __call__(self, task: tuple[list[Index], Index]) -> int:
+        """Simulate one block, and price and write it for each of some scenarios."""
+        run, (group, place) = self.run.here(), task
+        region = run.store[DONE].region((*group[0], *place))[len(group[0]) :]
+        shape = tuple(part.stop - part.start for part in region)
+        designs, count = _designs(run.study, region), math.prod(shape)
+        totals = batch.physical_totals(run.study.scenario(group[0]), designs, count)
         for index in group:
-            results = batch.priced(self.study.scenario(index), designs, totals)
-            self.cube.write((*index, *region), {n: v.reshape(shape) for n, v in results.items()})
+            results = batch.priced(run.study.scenario(index), designs, totals)
+            results[DONE] = np.ones(count, bool)
+            check_writer(run.store.folder, run.token)
+            run.store.write((*index, *place), {n: v.reshape(shape) for n, v in results.items()})
         return count
-
-
-def create_cube(scenarios: Scenarios, blocks: Blocks, path: str) -> store.Cube:
-    study = scenarios.study
-    coordinates = {variable.name: variable.values() for variable in study.variables}
-    return store.create(path, scenarios, coordinates, blocks.chunk)
-
-
-def search(scenarios: Scenarios, blocks: Blocks, cube: store.Cube, on: Executor) -> Iterator[int]:
-    """Fill the cube, yielding the number of designs in each finished block."""
-    tasks = ((group, number) for group in scenarios.groups for number in range(len(blocks)))
-    return on.map(GridJob(scenarios.study, blocks, cube), tasks)

@@ -1,22 +1,20 @@
 """Reading a store."""
 
 import functools
-import json
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
 from hybridsize.engine.batch import in_order
 from hybridsize.engine.errors import InputError
-from hybridsize.engine.series.source import Library
 from hybridsize.engine.study.study import Study
-from hybridsize.sizing import store
 from hybridsize.sizing.advice import warnings_on
-from hybridsize.sizing.choice import best_designs, read_in_chunks
+from hybridsize.sizing.choice import best_designs, count_done
+from hybridsize.sizing.store import DONE
+from hybridsize.sizing.store.layout import Store
+from hybridsize.sizing.store.provenance import stored_study
+from hybridsize.sizing.store.survey import survey
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +24,7 @@ class Result:
     path: str
     study: Study
     cube: xr.Dataset
-    stored_best: xr.Dataset | None
+    _best: xr.Dataset | None  # as stored, with results that only the chosen designs have
 
     def __repr__(self) -> str:
         return f"<Result {self.path}: {self.done:,} of {self.designs:,} designs>"
@@ -34,7 +32,7 @@ class Result:
     @functools.cached_property
     def best(self) -> xr.Dataset:
         """The chosen design and its results, along the sweep's dimensions and `rho`."""
-        best = best_designs(self.cube, self.study) if self.stored_best is None else self.stored_best
+        best = best_designs(self.cube, self.study) if self._best is None else self._best
         results = in_order(self.study.spec, {str(name): None for name in best.data_vars})
         return best[list(dict.fromkeys([*(v.name for v in self.study.variables), *results]))]
 
@@ -45,25 +43,24 @@ class Result:
 
     @functools.cached_property
     def convergence(self) -> xr.Dataset | None:
-        """A swarm's best `objective` after each `iteration`, NaN until one is feasible."""
-        if not (Path(self.path) / "convergence").is_dir():
+        """A finished swarm's best `objective` after each `iteration`, NaN until one is feasible."""
+        if self.method != "pso" or not self.complete:
             return None
-        return xr.open_zarr(self.path, group="convergence", chunks=None).load()
+        return Store.open(self.path).dataset("convergence").load()
 
     @property
     def complete(self) -> bool:
-        return self.done == self.designs
+        return self.cube.attrs["status"] == "complete"
 
     @property
     def designs(self) -> int:
-        if self.convergence is not None:
-            return self.done
-        return self.cube[store.DONE].size
+        """How many the search has tried, or while it is unfinished, the most that it will."""
+        return self.done if self.complete and self.method == "pso" else self.cube[DONE].size
 
     @functools.cached_property
     def done(self) -> int:
-        chunks = read_in_chunks(self.cube, [store.DONE])
-        return sum(int(columns[store.DONE].sum()) for _, columns in chunks)
+        whole = self.complete and self.method == "grid"
+        return self.cube[DONE].size if whole else count_done(self.cube)
 
     @property
     def notices(self) -> list[str]:
@@ -75,20 +72,22 @@ class Result:
         """Optima on the edge of a range, and limits that no design meets."""
         return warnings_on(self.best, self.study)
 
-    def under(self, overrides: Mapping[str, Any]) -> "Result":
-        """The same cube, chosen from under other `objective` keys."""
-        return Result(self.path, self.study.replace(overrides), self.cube, None)
+
+def verify(path: str | os.PathLike[str]) -> list[str]:
+    """The files of a store that are missing or fail their checksum. The next `run` mends them."""
+    return survey(Store.open(path)).damage
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:
-    """Open a store, finished or not."""
-    path = os.fspath(path)
-    if not store.is_store(Path(path)):
-        raise InputError(f"{path} is no hybridsize store. Give the folder that run wrote.")
-    cube = xr.open_zarr(path, chunks=None)
-    if cube.attrs["format_version"] > store.FORMAT_VERSION:
-        raise InputError(f"{path} was written by a later hybridsize. Upgrade to open it.")
-    study = Study(json.loads(cube.attrs["study"]), cube.attrs["source"], Library(Path(path)))
-    finished = (Path(path) / "best").is_dir()
-    best = xr.open_zarr(path, group="best", chunks=None).load() if finished else None
-    return Result(path, study, cube, best)
+    """Open a store, finished or not, after checking it. Its `study` can be run again."""
+    store = Store.open(path)
+    if damage := survey(store).damage:
+        raise InputError(
+            f"{path} is damaged in {len(damage):,} files, the first {damage[0]}. "
+            "Run its study again, with the same output, to mend it."
+        )
+    url, finished = store.folder.url, store.status == "complete"
+    cube = store.dataset()
+    cube.attrs["status"] = store.status  # a live run may have ended meanwhile
+    best = store.dataset("best").load() if finished else None
+    return Result(url, stored_study(store.attributes, url), cube, best)

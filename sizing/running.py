@@ -1,9 +1,7 @@
 """A whole run: check, search, choose, store."""
 
-import math
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,10 +11,25 @@ from hybridsize.engine import batch
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.evaluation import attributes
 from hybridsize.engine.study.study import Study
-from hybridsize.sizing import grid, store, swarm
-from hybridsize.sizing.execution import Cluster, Threads
+from hybridsize.sizing.choice import best_designs
+from hybridsize.sizing.execution import Cluster, Executor, Threads
+from hybridsize.sizing.grid import Grid
+from hybridsize.sizing.jobs import Run
 from hybridsize.sizing.result import Result, open_result
-from hybridsize.sizing.scenarios import Scenarios
+from hybridsize.sizing.store import DONE, opening
+from hybridsize.sizing.store.folder import Folder
+from hybridsize.sizing.store.layout import Store
+from hybridsize.sizing.store.lock import writing
+from hybridsize.sizing.swarm import Swarm
+
+
+class RunError(RuntimeError):
+    """A run that could not go on. Its store keeps what was done, and `run` resumes from there."""
+
+
+def plan_of(study: Study) -> Grid | Swarm:
+    """Check a study against the limits, and read and prepare all its scenarios."""
+    return Grid(study) if study.spec.search.method == "grid" else Swarm(study)
 
 
 def run(
@@ -28,39 +41,61 @@ def run(
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Result:
-    """Size the plant, and keep every design's results in a Zarr store at `output`.
+    """Size the plant, and keep every design's results in a Zarr store at `output`, a path or URL.
 
-    It runs on `workers` local threads, by default one per core, or on a Dask `client`.
-    `overwrite` replaces a hybridsize store, and nothing else. `progress` is called with the
-    simulations done and their total. All input is checked before the output is touched.
+    It runs on `workers` local threads, by default one per core, or on a Dask `client`. A store of
+    the same study, data and code is resumed and mended. `overwrite` replaces any hybridsize store,
+    and nothing else. `progress` is called with the simulations done and their most. All input is
+    checked before the output is touched.
     """
     if workers is not None and (workers < 1 or client is not None):
         raise InputError("workers counts local threads: give at least 1, and no client beside it.")
-    path = Path(output).absolute()
-    store.check_target(path, overwrite)
+    folder = Folder(output)
+    opening.check_target(folder)
+    plan = plan_of(study)
+    store, fixed = opening.planned(folder, plan.scenarios, plan.sizes, plan.chunk)
+    if Store.find(folder) is None:
+        opening.check_space(store, 0)
     executor = Threads(workers) if client is None else Cluster(client)
-    if study.spec.search.method == "grid":
-        grid.grid_shape(study)
-        scenarios = Scenarios.of(study)
-        blocks = grid.plan_blocks(scenarios)
-        cube = grid.create_cube(scenarios, blocks, str(path))
-        size, counts = math.prod(blocks.shape), grid.search(scenarios, blocks, cube, executor)
-    else:
-        scenarios = Scenarios.of(study)
-        size = swarm.most_designs(scenarios)
-        cube = store.create(str(path), scenarios, {"evaluation": range(size)}, (1024,))
-        counts = swarm.search(scenarios, cube, executor)
-    done, total = 0, size * len(scenarios.groups)
-    report = progress or (lambda done, total: None)
-    report(done, total)
-    for count in counts:
-        done += count
-        report(done, total)
+    try:
+        with writing(folder) as token:
+            if (found := opening.take_up(store, fixed, overwrite)) is None:
+                return open_result(folder.url)
+            return _finish(plan, Run(study, store, token), found, executor, progress)
+    except InputError:
+        raise
+    except Exception as error:
+        cause = str(error) if isinstance(error, OSError) else f"{type(error).__name__}: {error}"
+        raise RunError(
+            f"The run stopped: {cause.rstrip('.')}. What was done is kept in {folder.url}. "
+            "Mend the cause, and run the same again to resume."
+        ) from error
 
-    result = open_result(path)
-    best = _with_further_results(result.best, study)
-    store.write_group(str(path), "best", best)
-    return Result(str(path), study, result.cube, best)
+
+def _finish(
+    plan: Grid | Swarm,
+    this: Run,
+    found: Any,
+    on: Executor,
+    progress: Callable[[int, int], None] | None,
+) -> Result:
+    store, report = this.store, progress or (lambda done, most: None)
+    done, most = 0, plan.designs * len(plan.scenarios.groups)
+    for count in plan.search(this, found, on):
+        done += count
+        report(done, most)
+    if done < most:
+        report(done, done)
+
+    # A swarm that stops early leaves rows unused. They go only as the store becomes complete.
+    sizes = zip(store.members[DONE]["dimension_names"], store.members[DONE]["shape"], strict=True)
+    cube = store.dataset().isel({name: slice(length) for name, length in sizes})
+    best = _with_further_results(best_designs(cube, this.study), this.study)
+    store.add_group("best", best)
+    store.commit("complete")
+    store.describe(store.results if isinstance(plan, Swarm) else [])
+    cube.attrs |= store.attributes
+    return Result(store.folder.url, this.study, cube, best)
 
 
 def _with_further_results(best: xr.Dataset, study: Study) -> xr.Dataset:

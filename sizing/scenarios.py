@@ -1,10 +1,14 @@
 """The scenarios of a sweep, grouped so that nothing is simulated twice."""
 
+import math
 from dataclasses import dataclass
 
 from hybridsize.engine import batch
+from hybridsize.engine.errors import InputError
 from hybridsize.engine.evaluation import attributes
 from hybridsize.engine.study.study import Study
+
+MAX_SCENARIOS = 10_000
 
 Index = tuple[int, ...]
 
@@ -21,6 +25,11 @@ class Scenarios:
 
     @classmethod
     def of(cls, study: Study) -> "Scenarios":
+        if (count := math.prod(len(axis.settings) for axis in study.axes)) > MAX_SCENARIOS:
+            raise InputError(
+                f"{study.source}: the sweep has {count:,} scenarios, but the limit is "
+                f"{MAX_SCENARIOS:,}. Sweep fewer values."
+            )
         groups: dict[tuple[int | None, ...], list[Index]] = {}
         results: dict[str, dict[str, str]] = {}
         notices, design_ns = list[str](), 0.0

@@ -47,4 +47,6 @@ def _values(variable: Variable, shares: Array) -> Array:
         digits = _DIGITS - math.ceil(math.log10(high - low))
         return np.clip((low + shares * (high - low)).round(digits), low, high)
     places = np.minimum(np.floor(shares * float(variable.count)), float(variable.count - 1))
+    if variable.listed is None:
+        return variable.at(places)
     return np.sort(variable.values())[places.astype(int)]

@@ -1,4 +1,8 @@
-"""Search by particle swarm: each generation is simulated on Dask, and its rows are stored."""
+"""Search by particle swarm: each generation is simulated on Dask, and its rows are stored.
+
+A swarm's course depends only on its seed and its results. So it resumes by flying again from the
+start, on stored results for as long as they last.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,79 +13,126 @@ import numpy as np
 import xarray as xr
 
 from hybridsize.engine import batch
+from hybridsize.engine.errors import InputError
 from hybridsize.engine.evaluation import attributes
 from hybridsize.engine.study.study import Study
-from hybridsize.sizing import store
+from hybridsize.sizing.choice import RHO
 from hybridsize.sizing.execution import Executor
 from hybridsize.sizing.flock import Flock
+from hybridsize.sizing.jobs import Run
 from hybridsize.sizing.scenarios import Index, Scenarios
 from hybridsize.sizing.space import Space
+from hybridsize.sizing.store import DONE, EVALUATION
+from hybridsize.sizing.store.layout import Store
+from hybridsize.sizing.store.survey import Survey
+
+MAX_EVALUATIONS = 5_000_000
+ROWS_PER_CHUNK = 1024
 
 
-def most_designs(scenarios: Scenarios) -> int:
-    study, search = scenarios.study, scenarios.study.spec.search
-    swarms = len(study.spec.objective.rho) * max(map(len, scenarios.groups))
-    return int(min(search.particles * search.iterations * swarms, Space(study.variables).size))
+class _Table(dict[str, Any]):
+    """One scenario's rows, in memory and in the store."""
+
+    def __init__(self, store: Store, index: Index, rows: int, found: Survey) -> None:
+        self._store, self._index = store, index
+        padded = math.ceil(rows / ROWS_PER_CHUNK) * ROWS_PER_CHUNK
+        for name in store.results:
+            kind = store.members[name]["data_type"]
+            self[name] = np.full(padded, kind == "float64" and np.nan, kind)
+            for number in (place[-1] for place in found.done if place[:-1] == index):
+                self[name][self._rows(number)] = store[name].read((*index, number)).ravel()
+
+    def _rows(self, chunk: int) -> slice:
+        return slice(chunk * ROWS_PER_CHUNK, (chunk + 1) * ROWS_PER_CHUNK)
+
+    def enter(self, rows: Any, results: dict[str, Any]) -> None:
+        for name, values in {**results, DONE: True}.items():
+            self[name][rows] = values
+        for chunk in np.unique(rows // ROWS_PER_CHUNK).tolist():
+            self._store.write(
+                (*self._index, chunk), {n: v[self._rows(chunk)] for n, v in self.items()}
+            )
 
 
 @dataclass(frozen=True)
-class SwarmJob:
-    study: Study
+class _Job:
+    run: Run
 
     def __call__(self, task: tuple[Index, int, dict[str, Any], int]) -> Any:
         index, first, designs, count = task
-        return first, batch.physical_totals(self.study.scenario(index), designs, count)
+        return first, batch.physical_totals(self.run.here().study.scenario(index), designs, count)
 
 
-def search(scenarios: Scenarios, cube: store.Cube, on: Executor) -> Iterator[int]:
-    study, size = scenarios.study, most_designs(scenarios)
-    rhos = study.spec.objective.rho
-    history = np.full((*scenarios.shape, len(rhos), study.spec.search.iterations), np.nan)
-    longest = 0
-    for group in scenarios.groups:
-        members = [study.scenario(index) for index in group]
-        flock = Flock(members)
-        tables: list[dict[str, Any]] = [{} for _ in group]
-        while flock.flying:
-            first = len(flock)
-            designs = flock.propose()
-            count, rows = len(flock) - first, slice(first, len(flock))
-            each = max(math.ceil(count / on.cores), 1)
-            tasks = [
-                (
-                    group[0],
-                    i,
-                    {n: v[i : i + each] for n, v in designs.items()},
-                    min(each, count - i),
-                )
-                for i in range(0, count, each)
-            ]
-            parts = dict(on.map(SwarmJob(study), tasks))
-            if count:
-                totals = {n: np.concatenate([parts[i][n] for i in sorted(parts)]) for n in parts[0]}
-                for index, member, table in zip(group, members, tables, strict=True):
-                    results = batch.priced(member, designs, totals) | designs
-                    cube.write((*index, rows), results)
-                    for name, values in results.items():
-                        table.setdefault(name, np.full(size, np.nan))[rows] = values
-            flock.learn(tables)
-            yield count
-        longest = max(longest, flock.generation)
-        for index, own in zip(group, flock.history(), strict=True):
-            history[index][:, : flock.generation] = own
-            history[index][:, flock.generation :] = own[:, -1:]
-    described, dimensions = attributes(study), [axis.name for axis in study.axes]
-    coordinates = {a.name: (a.name, a.labels(), described[a.name]) for a in study.axes}
-    coordinates["rho"] = (
-        "rho",
-        [float(r) for r in rhos],
-        {"units": "1", "long_name": "fuel penalty"},
+class Swarm:
+    def __init__(self, study: Study) -> None:
+        self.scenarios = scenarios = Scenarios.of(study)
+        search, members = study.spec.search, max(map(len, scenarios.groups))
+        flights = search.particles * search.iterations * len(study.spec.objective.rho) * members
+        self.designs = int(min(flights, Space(study.variables).size))
+        self.sizes, self.chunk = {EVALUATION: self.designs}, (ROWS_PER_CHUNK,)
+        if self.designs * members > MAX_EVALUATIONS:
+            raise InputError(
+                f"{study.source}: the swarms could price {self.designs * members:,} designs "
+                f"together, but the limit is {MAX_EVALUATIONS:,}. Use fewer particles."
+            )
+
+    def sample(self) -> dict[str, Any]:
+        """Designs as the search meets them."""
+        return Flock([self.scenarios.study.scenario(self.scenarios.groups[0][0])]).propose()
+
+    def search(self, run: Run, found: Survey, on: Executor) -> Iterator[int]:
+        """Fill the store. Yields the number of designs done before, then of each generation."""
+        groups, histories, lengths = self.scenarios.groups, dict[Index, Any](), []
+        firsts = {group[0] for group in groups}
+        yield sum(count for place, count in found.done.items() if place[:-1] in firsts)
+        for group in groups:
+            members = [run.study.scenario(index) for index in group]
+            tables = [_Table(run.store, index, self.designs, found) for index in group]
+            flock = Flock(members)
+            while flock.flying:
+                first, designs = len(flock), flock.propose()
+                known = np.all([table[DONE][first : len(flock)] for table in tables], axis=0)
+                if (new := np.flatnonzero(~known)).size:
+                    designs = {name: values[new] for name, values in designs.items()}
+                    totals = _simulated(run, group[0], designs, new.size, on)
+                    for member, table in zip(members, tables, strict=True):
+                        table.enter(first + new, batch.priced(member, designs, totals) | designs)
+                flock.learn(tables)
+                yield new.size
+            histories |= dict(zip(group, flock.history(), strict=True))
+            lengths += [len(flock)] * len(group)
+        run.store.add_group("convergence", _convergence(run.study, self.scenarios.shape, histories))
+        for name in run.store.results:
+            run.store.members[name]["shape"][-1] = max(lengths)
+        run.store.attributes["designs"] = sum(lengths)
+
+
+def _simulated(run: Run, index: Index, designs: dict[str, Any], count: int, on: Executor) -> Any:
+    lanes = run.study.scenario(index).spec.dispatch.lanes
+    each = lanes * (math.ceil(count / (lanes * on.cores)) if lanes > 1 else 1)
+    tasks = [
+        (index, i, {n: v[i : i + each] for n, v in designs.items()}, min(each, count - i))
+        for i in range(0, count, each)
+    ]
+    parts = dict(on.map(_Job(run), tasks))
+    return {name: np.concatenate([parts[i][name] for i in sorted(parts)]) for name in parts[0]}
+
+
+def _convergence(study: Study, shape: tuple[int, ...], histories: dict[Index, Any]) -> xr.Dataset:
+    longest, described = max(own.shape[1] for own in histories.values()), attributes(study)
+    rhos = np.array(study.spec.objective.rho, float)
+    objective = np.empty((*shape, len(rhos), longest))
+    for index, own in histories.items():
+        objective[index] = np.pad(own, ((0, 0), (0, longest - own.shape[1])), mode="edge")
+    coordinates = {
+        axis.name: (axis.name, axis.labels(), described[axis.name]) for axis in study.axes
+    }
+    generation = {"units": "1", "long_name": "generation of the swarm"}
+    along = {
+        "rho": ("rho", rhos, RHO),
+        "iteration": ("iteration", np.arange(1, longest + 1), generation),
+    }
+    dimensions = [*coordinates, *along]
+    return xr.Dataset(
+        {"objective": (dimensions, objective, described["objective"])}, coordinates | along
     )
-    coordinates["iteration"] = (
-        "iteration",
-        list(range(1, longest + 1)),
-        {"units": "1", "long_name": "generation"},
-    )
-    objective = [*dimensions, "rho", "iteration"], history[..., :longest], described["objective"]
-    store.write_group(cube.path, "convergence", xr.Dataset({"objective": objective}, coordinates))
-    cube.trim()

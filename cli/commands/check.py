@@ -38,10 +38,12 @@ def check(name: StudyName, settings: Settings = None, as_json: AsJson = False) -
             (v.name, v.low, v.high, "any" if v.continuous else v.count) for v in study.variables
         ]
         print_table(("variable", "from", "to", "values"), rows)
+    most = "At most " if study.spec.search.method == "pso" else ""
     cases = f" in each of {found.scenarios:,} scenarios" if found.scenarios > 1 else ""
     print(
-        f"\n{found.designs:,} designs{cases}: about {number(float(f'{found.seconds:.2g}'))} s on "
-        f"{found.cores} cores, and at most {number(float(f'{found.most_bytes / 1e6:.2g}'))} MB."
+        f"\n{most}{found.designs:,} designs{cases}: "
+        f"about {number(float(f'{found.seconds:.2g}'))} s on "
+        f"{found.cores} cores, and {number(float(f'{found.disk_bytes / 1e6:.2g}'))} MB."
     )
 
 

@@ -35,7 +35,6 @@ def export(
     overwrite: questions.Overwrite = False,
 ) -> None:
     """Write the best designs, another answer or the whole cube to CSV or netCDF."""
-    from hybridsize.cli.best import is_complete
     from hybridsize.cli.output import notify
     from hybridsize.sizing.analysis import exporting
     from hybridsize.sizing.wording import plain
@@ -46,7 +45,7 @@ def export(
     exporting.check_export(output, overwrite)
     exporting.export(question.answer(result), output, overwrite=overwrite)
     notify(question.notices(result))
-    partial = "" if is_complete(result) else f", from a PARTIAL run of {result.done:,} designs"
+    partial = "" if result.complete else f", from a PARTIAL run of {result.done:,} designs"
     print(plain(f"Wrote {output}{partial}"))
 
 

@@ -1,10 +1,24 @@
-"""`run`: size a plant."""
+"""`run` and `verify`: size a plant, and check its store."""
 
+import os
+import signal
+import sys
+from contextlib import nullcontext
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hybridsize.cli.app import AsJson, Settings, StudyName, command, open_study, study_path
+from hybridsize.cli.app import (
+    FAILED,
+    INTERRUPTED,
+    AsJson,
+    Settings,
+    StorePath,
+    StudyName,
+    command,
+    open_study,
+)
 
 
 @command("run")
@@ -13,25 +27,85 @@ def run(
     output: Annotated[
         str | None,
         typer.Option(
-            "--output", "-o", metavar="OUT", help="The store; by default STUDY.zarr here."
+            "--output", "-o", metavar="OUT", help="The store, a path or URL; by default STUDY.zarr."
         ),
     ] = None,
     settings: Settings = None,
     workers: Annotated[
-        int | None, typer.Option(min=1, help="Local threads; by default one per core.")
+        int | None,
+        typer.Option(
+            min=1, help="Local threads, by default one per core; or jobs on slurm or pbs."
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="WHERE", help="A Dask scheduler's address or file; or slurm or pbs."),
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a hybridsize store at OUT.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Size the plant, and print the best design for each fuel penalty."""
-    from hybridsize import sizing
-    from hybridsize.cli.best import print_result
-    from hybridsize.cli.progress import progress_display
+    """Size the plant, or resume, and print the best design for each fuel penalty."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    output = output or f"{Path(name).stem}.zarr"
+    resume = "the same command" + (" without --overwrite" if overwrite else "")
+    if scheduler is None:
+        # Every write is whole and the lock ends with the process, so there is nothing to tidy,
+        # and no reason to wait for a kernel or the compiler.
+        for number in handlers:
+            signal.signal(number, lambda *signalled: _stop(output, resume))
+    else:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # cancel jobs and tasks first
+    try:
+        from hybridsize import sizing
+        from hybridsize.cli.best import print_result
+        from hybridsize.cli.output import say
+        from hybridsize.cli.progress import progress_display
+        from hybridsize.sizing.clusters import connected
 
-    study = open_study(name, settings)
-    output = output or f"{study_path(name).stem}.zarr"
-    with progress_display() as progress:
-        result = sizing.run(study, output, workers=workers, overwrite=overwrite, progress=progress)
+        study = open_study(name, settings)
+        cluster = nullcontext() if scheduler is None else connected(scheduler, workers)
+        try:
+            with cluster as client, progress_display() as progress:
+                threads = workers if client is None else None
+                result = sizing.run(
+                    study, output, client, workers=threads, overwrite=overwrite, progress=progress
+                )
+        except sizing.RunError as error:
+            say(str(error))
+            raise typer.Exit(FAILED) from None
+    except KeyboardInterrupt:
+        _stop(output, resume)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
     print_result(result, as_json)
+
+
+def _stop(output: str, resume: str) -> None:
+    cursor = "\x1b[?25h" if sys.stderr.isatty() else ""
+    message = (
+        f"{cursor}\nInterrupted. What was done is kept in {output}. To resume, run {resume}.\n"
+    )
+    os.write(2, message.encode(errors="replace"))
+    os._exit(INTERRUPTED)
+
+
+@command("verify")
+def verify(path: StorePath, as_json: AsJson = False) -> None:
+    """Check a store's files against their checksums."""
+    from hybridsize import sizing
+    from hybridsize.cli.output import print_json
+
+    damage = sizing.verify(path)
+    if as_json:
+        print_json({"store": path, "damaged": damage})
+    elif damage:
+        print(
+            *damage, f"{len(damage):,} damaged files. Run the study again to mend them.", sep="\n"
+        )
+    else:
+        print("No damage found.")
+    if damage:
+        raise typer.Exit(FAILED)

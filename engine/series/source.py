@@ -56,4 +56,4 @@ class Library:
             return self.readings[label]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Library, (self.folder, {}, self.readings)
+        return Library, (self.folder, {}, dict(self.readings))

@@ -9,6 +9,7 @@ from hybridsize.engine.durations import Duration
 from hybridsize.engine.objective import Limit
 from hybridsize.engine.results import Quantity
 from hybridsize.engine.series.inputs import LOAD, Inputs
+from hybridsize.kernels.lanes import LANES
 
 if TYPE_CHECKING:
     from hybridsize.engine.study.spec import Spec
@@ -50,6 +51,7 @@ class Strategy(Section):
     results: ClassVar[dict[str, Quantity]] = {}  # beyond `results.RESULTS`; traces too
     limits: ClassVar[dict[str, Limit]] = {}  # on results, for every study
     headline: ClassVar[tuple[str, ...]] = ()  # results to add to the table of best designs
+    lanes: ClassVar[int] = LANES  # designs that take no longer than one
     step_ns: ClassVar[float] = 2.0  # rough time per design and step; sets the size of blocks
 
     strategy: str = key("The strategy")

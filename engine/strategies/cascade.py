@@ -62,6 +62,7 @@ class Cascade(Strategy):
     }
     limits = {"drift_kw": Limit(max=0), "stage_share": Limit(max=1 + 1e-9)}
     headline = ("replay_lpsp",)
+    lanes = 1
     step_ns = 3.0
 
     filters: dict[str, Filter] = key("The filter of each device but the residual, by its name")

@@ -58,6 +58,7 @@ class TurbineRules(SteppedPlant):
 
     slots = (RENEWABLES, Slot(("generator",), least=1), Slot(("battery",), least=1))
     columns = turbine.TRACE
+    lanes = 1
     step_ns = 60.0
     headline = ("operating_cost", "mean_relative_error", "soc_excursion")
     results = {

@@ -41,12 +41,12 @@ class Variable:
 
     def values(self) -> Array:
         """Both ends are included, even where the last step is a short one."""
-        if self.listed is not None:
-            return np.array(self.listed, dtype=int if self.whole else float)
-        return self.stepped(np.arange(self.count))
+        return self.at(np.arange(self.count))
 
-    def stepped(self, places: Any) -> Array:
-        """Some of the values of a range with a step, which may be too many to list."""
+    def at(self, places: Any) -> Array:
+        """Some of the values, which may be too many to list."""
+        if self.listed is not None:
+            return np.array(self.listed, dtype=int if self.whole else float)[places.astype(int)]
         assert self.step is not None
         values = np.where(places < float(self.count - 1), self.low + self.step * places, self.high)
         digits = 12 - math.floor(math.log10(max(abs(self.low), abs(self.high), self.step)))

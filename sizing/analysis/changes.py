@@ -26,10 +26,10 @@ def _keys(spec: Spec) -> dict[str, Any]:
 
 def _is_free(key: str, *specs: Spec) -> bool:
     """Whether a key leaves every simulated total as it is."""
-    if key in ("name", "description", "economics.currency") or key.endswith(".preset"):
+    if key in ("name", "description", "economics.currency", "economics.model"):
         return True
-    if key == "economics.model":
-        return not specs[0].dispatch.uses_prices
+    if key.endswith(".preset"):
+        return True
     return any(spec.is_price(key) for spec in specs)
 
 

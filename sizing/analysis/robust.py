@@ -33,7 +33,7 @@ STRATEGY = "dispatch.strategy"
 
 _CROSS_CHECK_NS = 10e9  # about the time that a swarm's candidates may take in all scenarios
 _FEWEST_CANDIDATES, _MOST_CANDIDATES = 8, 20_000  # from each scenario
-_FIGURES = {
+_FIGURES: dict[str, tuple[str, Any]] = {
     "mean_objective": ("objective", np.mean),
     "mean_annual_cost": ("annual_cost", np.mean),
     "worst_annual_cost": ("annual_cost", np.max),
@@ -85,7 +85,7 @@ def _cross_checked(cube: xr.Dataset, study: Study) -> xr.Dataset:
     )
     dimensions = [*(axis.name for axis in study.axes), EVALUATION]
     shape = (*(len(axis.settings) for axis in study.axes), len(table))
-    checked = {DONE: (dimensions, np.ones(shape, bool), {})}
+    checked: dict[str, Any] = {DONE: (dimensions, np.ones(shape, bool), {})}
     for name in map(str, cube.data_vars):
         if name != DONE:
             values = [own.get(name, np.full(len(table), np.nan)) for own in results]

@@ -86,7 +86,7 @@ def frontier(cube: xr.Dataset, *results: str) -> xr.Dataset:
 
 
 def _envelope(costs: Any, slopes: Any) -> list[tuple[int, float]]:
-    """Of lines `cost + ρ · slope`, with costs rising and slopes falling: the lowest, and from where.
+    """Of lines `cost + ρ · slope`, costs rising and slopes falling: the lowest, and from where.
 
     The arithmetic is exact. A line that is lowest only by rounding is left out.
     """

@@ -135,7 +135,7 @@ def operation(
         settings = {a.key: a.settings[a.labels().index(design[a.name].item())] for a in swept}
         study = study.replace(settings) if settings else study
         design = {variable.name: design[variable.name].values for variable in study.variables}
-    columns, count = checked_designs(study, design)  # type: ignore[arg-type]
+    columns, count = checked_designs(study, design)
     if count != 1:
         raise InputError("this plot shows one design. Select one, as in best.sel(rho=1).")
     chosen = {name: float(values[0]) for name, values in columns.items()}

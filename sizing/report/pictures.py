@@ -77,7 +77,7 @@ def _figures(subject: Subject) -> Iterator[tuple[str, str, Figure]]:
         yield "Energy against ρ", caption, plots.energy_against_rho(best)
     if (progress := result.convergence) is not None and subject["feasible"]:
         place = {name: subject[name] for name in subject.place}
-        if result.stored_best is not None:
+        if result._best is not None:
             caption = "A line that still falls at its end asks for more iterations."
             yield "The swarm's progress", caption, plots.convergence(progress.sel(place))
 

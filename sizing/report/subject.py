@@ -30,7 +30,7 @@ class Subject:
 
     @classmethod
     def of(cls, result: Result) -> "Subject":
-        """The strategy is the user's to choose, so take the best. Of other keys, the first value."""
+        """The strategy is the user's to choose, so take the best. Of other keys, the first."""
         axes, best = result.study.axes, at_rho(result.best, None)
         indices = [i for i in result.study.scenario_indices() if np.isfinite(best["lpsp"][i])]
         if not indices:
@@ -47,7 +47,7 @@ class Subject:
         index = min(indices, key=rank)
         place = {axis.name: i for axis, i in zip(axes, index, strict=True)}
         subject = cls(result, place, result.study.scenario(index), best.isel(place).copy())
-        if result.stored_best is None:
+        if result._best is None:
             figures = {str(name): held.item() for name, held in subject.row.items()}
             described = attributes(subject.study)
             for name, value in batch.beside_best(subject.study, subject.design, figures).items():

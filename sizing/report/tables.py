@@ -51,8 +51,8 @@ def components(subject: Subject) -> Table:
 
     rows = []
     for name in subject.study.spec.components:
-        size, count = subject.size_of(name), subject.study.spec.components[name].count
-        count = subject.design.get(f"{name}_count", count)
+        size, given = subject.size_of(name), subject.study.spec.components[name].count
+        count = subject.design.get(f"{name}_count", given)
         units = f" ({number(count)} unit{'' if count == 1 else 's'})" if count else ""
         life = shown(f"{name}_lifetime_years") if subject[size] > 0 else "-"
         figures = [shown(f"{name}_annual_cost"), life, shown(f"{name}_energy_kwh")]

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hybridsize.engine import InputError, batch, evaluate, load_study
-from hybridsize.sizing import open_result, run
+from hybridsize.sizing import best_designs, open_result, reprice, run
 from hybridsize.sizing.blocks import Blocks
 from tests.support import DIESEL, PLANTS, tables
 
@@ -55,8 +55,8 @@ def test_plain_xarray_opens_the_cube_and_it_equals_evaluate(result):
     ],
 )
 def test_the_choice_equals_brute_force(result, objective, monkeypatch):
-    monkeypatch.setattr("hybridsize.sizing.choice._CELLS_PER_READ", 50)
-    best = result.under({f"objective.{key}": value for key, value in objective.items()}).best
+    monkeypatch.setattr("hybridsize.sizing.cubes.CELLS_PER_READ", 50)
+    best = best_designs(reprice(result.cube, {f"objective.{k}": v for k, v in objective.items()}))
     table = whole_grid(result.study)
     allowed = table.lpsp <= objective.get("max_lpsp", 0.05)
     allowed &= table.renewable_share >= (0.9 if "limits" in objective else 0)

@@ -1,0 +1,5 @@
+"""The Zarr store: its files, layout, provenance, lock and checks. docs/store.md has the format."""
+
+DONE = "done"
+EVALUATION = "evaluation"
+FORMAT_VERSION = 1

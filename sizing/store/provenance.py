@@ -1,0 +1,155 @@
+"""What made a store: the study, its data and the code. Enough to resume it or run it again."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hybridsize.engine.errors import InputError, shown
+from hybridsize.engine.series.model import Reading, Series, Site
+from hybridsize.engine.series.source import Library
+from hybridsize.engine.series.units import own_unit
+from hybridsize.engine.study.study import Study
+from hybridsize.sizing.store import FORMAT_VERSION
+from hybridsize.sizing.store.layout import Store
+
+INPUTS = "inputs"
+
+_SEARCH_MODULES = ("blocks", "flock", "grid", "particles", "space", "swarm")
+_MOST_DIFFERENCES = 8
+
+
+@functools.cache
+def model_code() -> dict[str, str]:
+    """What could change a result: our sources, and the libraries that make series."""
+    from hybridsize import engine, kernels
+
+    folders = (Path(package.__file__ or "").parent for package in (kernels, engine))
+    sources = [path for folder in folders for path in sorted(folder.rglob("*.py"))]
+    sources += [Path(__file__).parents[1] / f"{name}.py" for name in _SEARCH_MODULES]
+    text = "".join(path.read_text(encoding="utf-8") for path in sources)
+    libraries = {name: version(name) for name in ("numpy", "pvlib")}
+    return {"hybridsize": hashlib.sha256(text.encode()).hexdigest()[:16], **libraries}
+
+
+def _settings(series: Series) -> dict[str, Any]:
+    settings = {field.name: getattr(series, field.name) for field in dataclasses.fields(series)}
+    del settings["values"]
+    return settings | {"start": series.start.isoformat()}
+
+
+def _digest(reading: Reading) -> str:
+    digest = hashlib.sha256(reading.site.model_dump_json().encode())
+    for series in reading.series.values():
+        digest.update(json.dumps(_settings(series)).encode())
+        digest.update(np.ascontiguousarray(series.values).data)
+    return digest.hexdigest()[:16]
+
+
+def attributes_of(study: Study, notices: list[str]) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "hybridsize_version": version("hybridsize"),
+        "source": study.source,
+        "study": json.dumps(study.written, default=str),
+        "resolved_study": json.dumps(study.resolved, default=str),
+        "model_code": json.dumps(model_code()),
+        "data": json.dumps({label: _digest(r) for label, r in study.library.readings.items()}),
+        "notices": notices,
+    }
+
+
+def inputs_of(library: Library) -> xr.Dataset:
+    """Every series that came from outside, at its own step. Generators need only the study."""
+    readings, variables = {}, {}
+    for number, (label, reading) in enumerate(sorted(library.readings.items())):
+        names = {part: f"{part}_{number}" for part in reading.series}
+        site = reading.site.model_dump(exclude_none=True)
+        readings[label] = {"series": names, "site": site, "notices": reading.notices}
+        for part, series in reading.series.items():
+            described = {"units": own_unit(series.quantity), "long_name": part, **_settings(series)}
+            variables[names[part]] = f"{names[part]}_step", series.values, described
+    return xr.Dataset(variables, attrs={"readings": json.dumps(readings)})
+
+
+class _StoredReadings(dict[str, Reading]):
+    """A store's inputs, each loaded on first use."""
+
+    def __init__(self, url: str) -> None:
+        self._url = url
+
+    @functools.cached_property
+    def _inputs(self) -> xr.Dataset:
+        return Store.open(self._url).dataset(INPUTS)
+
+    def __contains__(self, label: object) -> bool:
+        return super().__contains__(label) or label in json.loads(self._inputs.attrs["readings"])
+
+    def __missing__(self, label: str) -> Reading:
+        stored, series = json.loads(self._inputs.attrs["readings"])[label], {}
+        for part, name in stored["series"].items():
+            settings = dict(self._inputs[name].attrs)
+            del settings["units"], settings["long_name"]
+            settings["start"] = pd.Timestamp(settings["start"])
+            series[part] = Series(self._inputs[name].values, **settings)
+        self[label] = Reading(series, Site(**stored["site"]), tuple(stored["notices"]))
+        return self[label]
+
+
+def stored_study(attributes: Mapping[Any, Any], url: str) -> Study:
+    """A store's study. Its series come from the store, and only when they are needed."""
+    library = Library(Path.cwd(), readings=_StoredReadings(url))
+    return Study(json.loads(attributes["study"]), attributes["source"], library)
+
+
+def _flat(tree: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(tree, dict) and tree:
+        for name, child in tree.items():
+            yield from _flat(child, f"{prefix}{name}.")
+    else:
+        yield prefix[:-1], tree
+
+
+def _differences(old: Store, new: Store) -> Iterator[str]:
+    def both(name: str) -> Any:
+        return (json.loads(store.attributes[name]) for store in (old, new))
+
+    before, now = (dict(_flat(study)) for study in both("resolved_study"))
+    for key in {**before, **now}:
+        if before.get(key) != now.get(key):
+            was, asked = (shown(s[key]) if key in s else "not set" for s in (before, now))
+            yield f"{key} was {was}, and is now {asked}"
+    if before == now:
+        tables = [(list(s["components"]), list(s.get("sweep", ()))) for s in both("resolved_study")]
+        dimensions = [store.members["done"]["dimension_names"] for store in (old, new)]
+        if tables[0] != tables[1] or dimensions[0] != dimensions[1]:
+            yield "the order of the components, ranges or swept keys has changed"
+    before, now = both("data")
+    for label in before.keys() & now.keys():
+        if before[label] != now[label]:
+            name, settings = json.loads(label)
+            yield f"the data of series {name}, from {settings.get('file')}, have changed"
+    before, now = both("model_code")
+    for name in now:
+        if before.get(name) != now[name]:
+            yield f"the model code of {name} was {before.get(name)}, and is now {now[name]}"
+
+
+def refuse_another(old: Store, new: Store) -> None:
+    if found := list(_differences(old, new)):
+        more = (
+            f"; and {len(found) - _MOST_DIFFERENCES} more" if len(found) > _MOST_DIFFERENCES else ""
+        )
+        raise InputError(
+            f"{old.folder.url} holds a different run: "
+            f"{'; '.join(found[:_MOST_DIFFERENCES])}{more}. "
+            "Use another -o, or --overwrite."
+        )
