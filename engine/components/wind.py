@@ -57,15 +57,15 @@ class Wind(Renewable):
     power_curve: PowerCurve | None = key("The turbine's power curve", "", None)
     rotor: Rotor | None = key("Instead of a curve: a rotor; `{}` is Feroldi's", "", None)
     hub_height_m: float | None = key("Height of the hub", "m", None, gt=0)
-    measured_height_m: float | None = key("Height of the wind speed series", "m", None, gt=0)
+    measured_height_m: float | None = key(
+        "Height of the wind speeds, unless their file states it", "m", None, gt=0
+    )
     shear_exponent: float = key("Exponent of the power law for height", "1", 1 / 7, ge=0, le=1)
 
     def problems(self) -> Iterator[str]:
         yield from super().problems()
         if self.power_curve and self.rotor:
             yield "power_curve and rotor are both given. Keep one of them."
-        if (self.hub_height_m is None) != (self.measured_height_m is None):
-            yield "hub_height_m and measured_height_m go together. Give both or neither."
 
     def ignored(self) -> Iterator[tuple[str, str]]:
         yield from super().ignored()
@@ -73,7 +73,8 @@ class Wind(Renewable):
             for name in ("hub_height_m", "measured_height_m"):
                 yield name, "there is no power_curve or rotor"
         if self.hub_height_m is None:
-            yield "shear_exponent", "no heights are given"
+            for name in ("shear_exponent", "measured_height_m"):
+                yield name, "there is no hub_height_m"
 
     def output_per_kw(self, shelf: Shelf) -> Series:
         turbine = self.power_curve or self.rotor
@@ -88,7 +89,10 @@ class Wind(Renewable):
         if turbine is None:
             return series
         speed_m_s = series.values
-        if self.hub_height_m and self.measured_height_m:
-            height_ratio = self.hub_height_m / self.measured_height_m
-            speed_m_s = speed_m_s * height_ratio**self.shear_exponent
+        if self.hub_height_m is not None:
+            if (measured_m := self.measured_height_m or series.height_m) is None:
+                raise InputError(
+                    "hub_height_m needs the wind speeds' height. Add measured_height_m."
+                )
+            speed_m_s = speed_m_s * (self.hub_height_m / measured_m) ** self.shear_exponent
         return replace(series, values=turbine.at(speed_m_s))

@@ -1,84 +1,70 @@
 """Series from files."""
 
-from importlib.resources import files
+import glob
+import re
+from importlib.util import find_spec
 from pathlib import Path
-
-import numpy as np
-import pandas as pd
+from typing import Literal
 
 from hybridsize.engine.declare import key
-from hybridsize.engine.durations import Duration, seconds
-from hybridsize.engine.errors import InputError, at, suggest
-from hybridsize.engine.series.model import TYPICAL_START, Reading, Series, Site
-from hybridsize.engine.series.regular import from_pandas
-from hybridsize.engine.series.source import Library, Source
+from hybridsize.engine.errors import InputError, at, shown
+from hybridsize.engine.series.model import Reading, Site
+from hybridsize.engine.series.reading.columns import Measured, series_of
+from hybridsize.engine.series.reading.opening import open_table
+from hybridsize.engine.series.source import Library
 
 _PVLIB = "pvlib:"
 
 
-class FileSource(Source):
-    """A column of a table, or under the name `weather` a weather file."""
+def paths_of(file: str, folder: Path) -> list[Path]:
+    """The files that a path or pattern names, with numbers in their names in rising order."""
+    if re.search(r"[\x00-\x1f]", file):
+        raise InputError(f"file is {shown(file)}: a backslash in it was read as an escape. Use /.")
+    if file.startswith(_PVLIB) and (pvlib := find_spec("pvlib")) and pvlib.origin:
+        folder, file = Path(pvlib.origin).parent / "data", file.removeprefix(_PVLIB)
+    wanted = Path(file.replace("\\", "/")).expanduser()
+    found = [folder / wanted] if (folder / wanted).exists() else []
+    found = found or [folder / name for name in glob.glob(str(wanted), root_dir=folder)]  # noqa: PTH207
+    if not found:
+        raise InputError(
+            f"there is no file {folder / wanted}. Paths start at the study file's folder."
+        )
+    return sorted(found, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(12), str(path)))
 
-    file: str = key("Path from the study file's folder; `pvlib:NAME` is a file that pvlib ships")
-    column: str | None = key("The column, if the file has several", "", None)
-    unit: str | None = key("Unit of the values", "", None)
-    step: Duration | None = key("The step of a file without timestamps", "", None)
+
+class FileSource(Measured):
+    """A column of a table, or under the name `weather` all that a weather file holds."""
+
+    file: str = key("Path or pattern; `pvlib:NAME` is a file that pvlib ships", min_length=1)
+    column: str | None = key("The column, by name, or by number from 1 without a header", "", None)
+    sheet: str | None = key("The sheet, if a workbook has several", "", None)
+    date_order: Literal["day_first", "month_first"] | None = key(
+        "For dates such as 03/04", "", None
+    )
+    decimal: Literal[".", ","] | None = key("The decimal mark, for numbers such as 1,234", "", None)
 
     def read(self, name: str, site: Site, library: Library) -> Reading:
-        if self.file.startswith(_PVLIB):
-            path = Path(str(files("pvlib") / "data" / self.file.removeprefix(_PVLIB)))
-        else:
-            path = library.folder / Path(self.file).expanduser()
-        if not path.is_file():
-            raise InputError(
-                f'file is "{self.file}", but there is no file {path}. '
-                "Paths start at the study file's folder."
-            )
-        with at(path.name):
-            if name == "weather":
-                return _read_tmy3(path)
-            if self.unit is None:
-                raise InputError('nothing states the unit. Add one, such as unit = "kW".')
-            step_s = seconds(self.step) if self.step else None
-            column = _read_column(path, self.column)
-            return Reading({name: from_pandas(column, name, self.unit, step_s)})
-
-
-def _read_column(path: Path, column: str | None) -> pd.Series:
-    try:
-        head = pd.read_csv(path, sep="\0", header=None, nrows=20, skip_blank_lines=False)[0]
-        commas = head.fillna("").astype(str).str.count(",").to_numpy()
-        table = pd.read_csv(path, skiprows=int(np.argmax(commas == commas[-1])))
-        if not pd.api.types.is_numeric_dtype(table.iloc[:, 0]):
-            stamps = table.pop(table.columns[0])
-            table.index = pd.DatetimeIndex(pd.to_datetime(stamps, format="ISO8601"))
-    except (ValueError, OSError) as error:
-        raise InputError(f"this is not a CSV table with ISO timestamps: {error}") from None
-    if column is None and table.shape[1] == 1:
-        column = table.columns[0]
-    if column not in table:
-        raise InputError(f'there is no column "{column}". {suggest(column, table.columns)}')
-    return pd.to_numeric(table[column], errors="coerce")
-
-
-def _read_tmy3(path: Path) -> Reading:
-    from pvlib.iotools import read_tmy3
-
-    try:
-        table, header = read_tmy3(path)
-    except (ValueError, KeyError, IndexError) as error:
-        raise InputError(f"this is not a TMY3 file: {error}") from None
-    columns = {"ghi": "irradiance", "dni": "irradiance", "dhi": "irradiance"}
-    columns |= {"temperature": "temperature", "wind_speed": "speed"}
-    table = table.rename(columns={"temp_air": "temperature"})
-    series = {
-        name: Series(table[name].to_numpy(float), kind, 3600, TYPICAL_START, header["TZ"], False)
-        for name, kind in columns.items()
-    }
-    site = Site(
-        latitude_deg=header["latitude"],
-        longitude_deg=header["longitude"],
-        altitude_m=header["altitude"],
-        utc_offset_h=header["TZ"],
-    )
-    return Reading(series, site)
+        tables = []
+        for path in paths_of(self.file, library.folder):
+            with at(path.name):
+                tables.append(open_table(path, self.sheet))
+        with at(Path(self.file).name):
+            table, found = tables[0], {}
+            notices = [notice for one in tables for notice in one.notices]
+            if name == "weather" and not table.roles:
+                raise InputError(
+                    "it is no kind of weather file that hybridsize knows. Give its columns as "
+                    "series of their own: ghi, temperature, wind_speed."
+                )
+            if name == "weather" and (self.column or self.unit):
+                raise InputError(
+                    "weather takes no column or unit. Give that series by its own name."
+                )
+            for part in table.roles if name == "weather" else [name]:
+                own: list[str] = []
+                with at(part if name == "weather" else Path(self.file).name):
+                    found[part] = series_of(
+                        tables, part, self, own, self.column, self.date_order, self.decimal
+                    )
+                notices += [f"{part}: {text}" if name == "weather" else text for text in own]
+        return Reading(found, table.site, tuple(notices))

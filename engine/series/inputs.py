@@ -13,6 +13,7 @@ from hybridsize.engine.durations import seconds
 from hybridsize.engine.errors import InputError, at, collect, refuse
 from hybridsize.engine.series.align import common_timeline
 from hybridsize.engine.series.model import Series, Site, Timeline
+from hybridsize.engine.series.plausibility import doubts
 from hybridsize.engine.series.resample import onto
 from hybridsize.engine.series.source import Generator, Library, Source
 
@@ -96,10 +97,25 @@ def own_powers(spec: "Spec", shelf: Shelf) -> dict[str, Series]:
     return powers
 
 
+def _clock_h(powers: dict[str, Series], shelf: Shelf) -> float | None:
+    """The site's standard time. A load without a clock is surely not on a weather file's UTC."""
+    site, unclocked = shelf.site, [name for name, s in powers.items() if s.utc_offset_h is None]
+    if site.utc_offset_h is not None or not 0 < len(unclocked) < len(powers):
+        return site.utc_offset_h
+    clock_h = next(s.utc_offset_h for s in powers.values() if s.utc_offset_h is not None)
+    if site.longitude_deg is not None and clock_h == 0:
+        clock_h = float(round(site.longitude_deg / 15))
+    shelf.notices.append(
+        f"Nothing states the clock of {', '.join(unclocked)}, so it is taken as UTC{clock_h:+g}. "
+        "Set site.utc_offset_h, or the series' timezone."
+    )
+    return clock_h
+
+
 def line_up(
     powers: dict[str, Series], step_s: float | None, shelf: Shelf, library: Library
 ) -> Inputs:
-    timeline = common_timeline(powers, step_s, shelf.site.utc_offset_h, shelf.notices)
+    timeline = common_timeline(powers, step_s, _clock_h(powers, shelf), shelf.notices)
     aligned = {LOAD: np.zeros(timeline.steps)}
     for name, series in powers.items():
         with at(name):
@@ -115,7 +131,12 @@ def prepare_inputs(spec: "Spec", library: Library) -> Inputs:
         if name not in shelf.used and name != "weather":
             shelf.notices.append(f"series.{name} is not used by any component.")
     step_s = seconds(spec.dispatch.step) if spec.dispatch.step else None
-    return line_up(powers, step_s, shelf, library)
+    inputs = line_up(powers, step_s, shelf, library)
+    generated = [name for name, source in spec.series.items() if isinstance(source, Generator)]
+    measured = {n: s for n, s in shelf.series.items() if n in shelf.used and n not in generated}
+    sunny = {"solar", "irradiance", "ghi", *(pv.series for pv in spec.of_type("pv").values())}
+    found = doubts(measured, sunny, shelf.site, inputs.timeline.utc_offset_h)
+    return replace(inputs, notices=(*inputs.notices, *found))
 
 
 def other_powers(

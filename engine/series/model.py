@@ -36,11 +36,12 @@ class Series:
     """Finite values at a regular step, each the mean over the interval that starts at its stamp."""
 
     values: Array
-    quantity: str  # a key of `units.UNITS`; the values are in its first unit
+    quantity: str  # the values are in `units.own_unit` of it
     step_s: float
     start: pd.Timestamp = TYPICAL_START  # naive, on a clock that never changes
     utc_offset_h: float | None = None  # of that clock, where known
     dated: bool = True  # False for typical years and unstamped data, whose year means nothing
+    height_m: float | None = None  # of wind speeds, where their file states it
 
     @property
     def span_s(self) -> float:

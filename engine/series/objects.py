@@ -7,33 +7,33 @@ import pandas as pd
 import xarray as xr
 
 from hybridsize.engine.declare import key
-from hybridsize.engine.durations import Duration, seconds
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.series.model import Reading, Site
-from hybridsize.engine.series.regular import from_pandas
-from hybridsize.engine.series.source import Library, Source
-from hybridsize.engine.series.units import QUANTITIES, own_unit
+from hybridsize.engine.series.reading.binary import from_frame
+from hybridsize.engine.series.reading.columns import Measured, series_of
+from hybridsize.engine.series.source import Library
+from hybridsize.engine.series.units import QUANTITIES, own_unit, unit_named
 
 
-class ObjectSource(Source):
+class ObjectSource(Measured):
     """From Python, a `pandas.Series` or `xarray.DataArray`, bare or as `{"data": ..., ...}`."""
 
-    data: str = key("The object; the resolved study holds its digest")
-    unit: str | None = key("Unit of the values; by default `attrs['units']`", "", None)
-    step: Duration | None = key("The step of an object without timestamps", "", None)
+    data: str = key("The object, whose `attrs['units']` may state its unit")
 
     def read(self, name: str, site: Site, library: Library) -> Reading:
         if self.data not in library.objects:
             raise InputError("data must be a pandas or xarray object. In a study file, use file.")
-        column = library.objects[self.data]
-        unit, notices = self.unit or column.attrs.get("units"), []
-        if unit is None:
-            if name not in QUANTITIES:
-                raise InputError('nothing states the unit. Pass {"data": ..., "unit": ...}.')
-            unit = own_unit(QUANTITIES[name])
-            notices.append(f"nothing states the unit, so it is taken as {unit}.")
-        step_s = seconds(self.step) if self.step else None
-        return Reading({name: from_pandas(column, name, unit, step_s)}, notices=tuple(notices))
+        column, notices = library.objects[self.data], []
+        table = from_frame(column.to_frame("values"), "object")
+        stated = column.attrs.get("units")
+        if stated is not None and unit_named(stated) is None:
+            raise InputError(f'its attrs give the unknown unit "{stated}". Mend or remove them.')
+        if stated is None and self.unit is None and name in QUANTITIES:
+            stated = own_unit(QUANTITIES[name])
+            notices.append(f"nothing states the unit, so it is taken as {stated}.")
+        table.units = {"values": unit} if (unit := unit_named(stated)) else {}
+        series = series_of([table], name, self, notices, "values")
+        return Reading({name: series}, notices=tuple(notices))
 
 
 def set_aside(node: Any, objects: dict[str, Any], name: str = "") -> Any:

@@ -1,41 +1,103 @@
-"""The units that series may come in."""
+"""The units that series may come in, and how headers state them."""
 
-from hybridsize.engine.declare import Array
+import re
+from typing import NamedTuple
+
 from hybridsize.engine.errors import InputError, suggest
 
-# For each quantity, the factor from each unit to the first.
-UNITS: dict[str, dict[str, float]] = {
-    "power": {"kW": 1, "W": 1e-3, "MW": 1e3},
-    "yield": {"kW/kWp": 1, "W/kWp": 1e-3, "kW/kW": 1, "W/kW": 1e-3},
-    "speed": {"m/s": 1, "km/h": 1 / 3.6},
-    "irradiance": {"W/m2": 1, "kW/m2": 1e3},
-    "temperature": {"degC": 1},
+
+class Unit(NamedTuple):
+    quantity: str
+    factor: float  # to the quantity's own unit, the first listed
+    is_energy: bool = False  # per interval, so that it must be divided by the hours
+    offset: float = 0.0
+
+
+def _powers(quantity: str, per: str, own_w: float, prefixes: list[str]) -> dict[str, Unit]:
+    watts = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
+    return {
+        f"{prefix}W{hour}{per}": Unit(quantity, watts[prefix] / own_w, bool(hour))
+        for hour in ("", "h")
+        for prefix in prefixes
+    }
+
+
+UNITS = {
+    **_powers("power", "", 1e3, ["k", "", "M", "G"]),
+    **_powers("yield", "/kWp", 1e3, ["k", ""]),
+    **_powers("yield", "/kW", 1e3, ["k", ""]),
+    **_powers("irradiance", "/m2", 1, ["", "k"]),
+    "J/m2": Unit("irradiance", 1 / 3600, True),
+    "MJ/m2": Unit("irradiance", 1e6 / 3600, True),
+    "m/s": Unit("speed", 1),
+    "km/h": Unit("speed", 1 / 3.6),
+    "mph": Unit("speed", 0.44704),
+    "kn": Unit("speed", 1852 / 3600),
+    "degC": Unit("temperature", 1),
+    "degF": Unit("temperature", 5 / 9, offset=-160 / 9),
+    "K": Unit("temperature", 1, offset=-273.15),
+}
+_SPELLINGS = {name.lower(): name for name in UNITS} | {
+    **dict.fromkeys(("c", "celsius", "degreecelsius", "degreescelsius"), "degC"),
+    **dict.fromkeys(("wm-2", "wm2", "w/sqm"), "W/m2"),
+    **dict.fromkeys(("ms-1", "mps"), "m/s"),
+    **dict.fromkeys(("watt", "watts"), "W"),
+    **{"f": "degF", "kmh": "km/h", "knots": "kn", "jm-2": "J/m2", "kilowatt": "kW"},
 }
 
 # What the series that components look for by default hold.
 QUANTITIES = {
     "load": "power",
-    "solar": "yield",
-    "wind": "yield",
+    **dict.fromkeys(("solar", "wind"), "yield"),
     "wind_speed": "speed",
-    "irradiance": "irradiance",
-    "ghi": "irradiance",
-    "dni": "irradiance",
-    "dhi": "irradiance",
+    **dict.fromkeys(("irradiance", "ghi", "dni", "dhi"), "irradiance"),
     "temperature": "temperature",
 }
 
 
 def own_unit(quantity: str) -> str:
-    return next(iter(UNITS[quantity]))
+    return next(name for name, unit in UNITS.items() if unit.quantity == quantity)
 
 
-def convert(values: Array, unit: str, name: str) -> tuple[Array, str]:
-    """The values of the series `name` in our unit, and their quantity."""
-    plain = unit.replace("²", "2").replace("°", "deg").replace(" ", "")
-    allowed = [QUANTITIES[name]] if name in QUANTITIES else list(UNITS)
-    for quantity in allowed:
-        if plain in UNITS[quantity]:
-            return values * UNITS[quantity][plain], quantity
-    units = [known for quantity in allowed for known in UNITS[quantity]]
-    raise InputError(f'unit is "{unit}", which is no unit for {name}. {suggest(unit, units)}')
+def unit_named(text: object) -> str | None:
+    """A key of `UNITS`, from any usual spelling."""
+    plain = re.sub(r"[\s^*Â]", "", str(text)).replace("²", "2")
+    if plain.startswith("mW"):
+        return None
+    return _SPELLINGS.get(re.sub("[°º]", "deg", plain).lower().replace("per", "/"))
+
+
+def split_header(header: str) -> tuple[str, str | None]:
+    """A column's bare name, and the unit that it states in brackets or as its ending."""
+    for bracket in re.finditer(r"[(\[]([^)\]]*)[)\]]", header):
+        if unit := unit_named(bracket[1]):
+            return header[: bracket.start()].strip(), unit
+    words = list(re.finditer(r"[^\s_,]+", header))
+    for word in words[-3:]:
+        ending = re.split(r"[\s_]+", header[word.start() :].strip())
+        unit = unit_named("".join(ending)) or unit_named("/".join(ending))
+        name = re.sub(r"([\s_,/]+in)?[\s_,/]*$", "", header[: word.start()])
+        # A lone letter is more often a phase or a label than a temperature.
+        if unit and (len("".join(ending)) > 1 or unit == "W" or "temp" in name.lower()):
+            return name, unit
+    return header.strip(), None
+
+
+def settled_unit(given: str | None, stated: str | None, name: str) -> Unit:
+    """The unit of series `name`, from the study and from the data."""
+    wanted = QUANTITIES.get(name)
+    allowed = [u for u in UNITS if wanted in (None, UNITS[u].quantity)]
+    unit = stated if given is None else unit_named(given)
+    if given is None and unit is None:
+        raise InputError(f'nothing states the unit. Add it, such as unit = "{allowed[0]}".')
+    if unit is not None and stated is not None and UNITS[unit] != UNITS[stated]:
+        raise InputError(f'unit is "{given}", but the data say {stated}. Remove it, or mend them.')
+    # A plant's output in kW becomes a yield through its capacity.
+    if unit is None or not (
+        unit in allowed or (wanted, UNITS[unit].quantity) == ("yield", "power")
+    ):
+        text = given or stated
+        raise InputError(
+            f'the unit is "{text}", which is no unit for {name}. {suggest(text, allowed)}'
+        )
+    return UNITS[unit]

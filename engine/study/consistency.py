@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from hybridsize.engine.components.base import Rated
 from hybridsize.engine.components.presets import presets
 from hybridsize.engine.declare import Section, meaning, sections
 from hybridsize.engine.economics import ECONOMICS
 from hybridsize.engine.errors import suggest
+from hybridsize.engine.series.inputs import LOAD, Inputs
 from hybridsize.engine.strategies.base import STRATEGIES, Strategy
 from hybridsize.engine.study.file import Tree
 from hybridsize.engine.study.spec import Spec
@@ -140,3 +142,14 @@ def notices(spec: Spec, written: Tree) -> Iterator[str]:
                 f"components.{name}: the preset's prices are in {preset.currency}, and are taken "
                 f"as {spec.economics.currency} without conversion."
             )
+
+
+def scale_doubts(largest: Spec, inputs: Inputs) -> Iterator[str]:
+    """A load far from the largest plant of the ranges is probably off by a thousand."""
+    sizes = (part.size for part in largest.of_kind(Rated).values())
+    plant_kw, load_kw = sum(size for size in sizes if size is not None), inputs.means[LOAD]
+    if plant_kw > 0 and load_kw > 0 and not 0.002 < load_kw / plant_kw < 20:
+        yield (
+            f"The load averages {load_kw:.4g} kW, but the largest plant has {plant_kw:.4g} kW. "
+            "Check the load's unit and scale."
+        )

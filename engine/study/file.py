@@ -1,25 +1,71 @@
 """The text of a study, and the tree of settings that it holds."""
 
 import copy
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from hybridsize.engine.errors import InputError
+from hybridsize.engine.text import decoded
 
 Tree = dict[str, Any]
 
 
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 16
+
+_HINTS = (
+    (r'"[^"]*\\', "Write the path with /, or in single quotes: 'data\\load.csv'."),
+    (r"=\s*-?\d+,\d", "Write numbers with a decimal point: 0.5, not 0,5."),
+    ("[“”„‘’]", 'Use straight quotes: ".'),
+)
+
+
 def read_study_file(path: Path) -> Tree:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}. Check the path.") from None
-    except UnicodeDecodeError:
-        raise InputError("it is not text in UTF-8. Save it as that.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"it is not valid TOML: {error}. Mend that line.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(
+            f"it has {path.stat().st_size:,} bytes, but the limit for a study is {MAX_BYTES:,}. "
+            "Keep series in files of their own."
+        )
+    return _parsed(decoded(data).replace("\u00a0", " "))
+
+
+def _parsed(text: str) -> Tree:
+    # The parser's time grows with the square of a dotted key's length, so look first.
+    if re.search(rf"(?:\.\s*[\w\"'-]+\s*){{{MAX_DEPTH * 4}}}", text):
+        raise _too_deep(f"over {MAX_DEPTH * 4}")
+    try:
+        return _checked_depth(tomllib.loads(text))
+    except RecursionError:
+        raise _too_deep("hundreds of") from None
+    except InputError:
+        raise
+    except ValueError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1][:200]
+        hint = next((h for pattern, h in _HINTS if re.search(pattern, line)), "Mend that line.")
+        raise InputError(f"it is not valid TOML: {error}: {line.strip()}  {hint}") from None
+
+
+def _too_deep(levels: object) -> InputError:
+    return InputError(f"it nests {levels} levels deep, but the limit is {MAX_DEPTH}. Flatten it.")
+
+
+def _checked_depth(tree: Tree) -> Tree:
+    level, depth = list[Any]([tree]), 0
+    while level:
+        children = (n.values() if isinstance(n, dict) else n for n in level)
+        level = [child for some in children for child in some if isinstance(child, dict | list)]
+        if (depth := depth + 1) > MAX_DEPTH:
+            raise _too_deep(f"over {MAX_DEPTH}")
+    return tree
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -29,7 +75,7 @@ def parse_setting(text: str) -> tuple[str, Any]:
         raise InputError(f'--set is "{text}". Write it as dotted.key=value.')
     try:
         return dotted, tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         if value[0] in "[{\"'":
             raise InputError(f"--set {text}: the value is not valid TOML: {error}.") from None
         return dotted, None if value == "none" else value

@@ -19,6 +19,7 @@ from hybridsize.engine.series.inputs import Inputs, prepare_inputs
 from hybridsize.engine.series.objects import set_aside
 from hybridsize.engine.series.source import Library
 from hybridsize.engine.strategies.base import Prepared
+from hybridsize.engine.study.consistency import scale_doubts
 from hybridsize.engine.study.file import Tree, flat_sweep, overridden, read_study_file
 from hybridsize.engine.study.parse import parse
 from hybridsize.engine.study.spec import Spec
@@ -125,7 +126,9 @@ class Study:
     def notices(self) -> tuple[str, ...]:
         """What a user should know of the study and its series. This prepares them."""
         prepared = self.prepared()
-        return (*self._notices, *prepared.inputs.notices, *prepared.notices)
+        largest = self.spec.bound({variable.key: variable.high for variable in self.variables})
+        scale = scale_doubts(largest, prepared.inputs)
+        return (*self._notices, *prepared.inputs.notices, *scale, *prepared.notices)
 
 
 def _in_periods(spec: Spec, inputs: Inputs) -> Prepared:

@@ -1,0 +1,50 @@
+"""`inspect`: how a data file is read."""
+
+from typing import Annotated
+
+import typer
+
+from hybridsize.cli.app import AsJson, command
+
+
+@command("inspect")
+def inspect(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A data or weather file.")],
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    date_order: Annotated[str | None, typer.Option(help="day_first or month_first.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say how a data file is read."""
+    from hybridsize.cli.output import notify, print_json, print_table
+    from hybridsize.engine.series.files import FileSource
+    from hybridsize.engine.series.reading.summary import summarise
+    from hybridsize.engine.study.validate import validated
+    from hybridsize.sizing.wording import plain
+
+    validated(FileSource, {"file": file, "date_order": date_order, "decimal": decimal}, "")
+    found = summarise(file, sheet, date_order, decimal)
+    notify(found["notices"])
+    if as_json:
+        print_json(found)
+        return
+    facts = {
+        name: found[name]
+        for name in ("format", "rows", "step_s", "first", "last", "timezone", "stamps")
+    }
+    for name, value in (facts | found["site"]).items():
+        print(plain(f"{name}: {'not stated' if value is None else value}"))
+    print()
+    roles = {column: role for role, column in found["series"].items()}
+    rows = [
+        (
+            name,
+            roles.get(name, ""),
+            own["unit"] or "not stated",
+            own["sum"],
+            own["max"],
+            own["missing"],
+        )
+        for name, own in found["columns"].items()
+    ]
+    print_table(("column", "series", "unit", "sum", "max", "missing"), rows, text_columns=3)

@@ -1,0 +1,61 @@
+"""From a path to its table, by what the file holds and not by its name."""
+
+import zipfile
+import zlib
+from pathlib import Path
+
+from hybridsize.engine.errors import InputError
+from hybridsize.engine.series.reading import binary
+from hybridsize.engine.series.reading.delimited import HEAD_BYTES, opener, read_delimited
+from hybridsize.engine.series.reading.preambles import interpret
+from hybridsize.engine.series.reading.table import Table
+from hybridsize.engine.series.reading.weather import read_json, read_weather
+from hybridsize.engine.text import decoded
+
+
+def open_table(path: Path, sheet: str | None = None) -> Table:
+    try:
+        table = _open(path, sheet)
+    except InputError:
+        raise
+    except (FileNotFoundError, PermissionError) as error:
+        raise InputError(f"it cannot be read: {error.strerror}. Check the path.") from None
+    except (OSError, EOFError, ValueError, KeyError, zlib.error, zipfile.BadZipFile) as error:
+        cause = str(error).splitlines()[0][:120] if str(error) else type(error).__name__
+        raise InputError(f"it is cut off or damaged ({cause}). Fetch it again.") from None
+    if sheet is not None and table.format != "xlsx":
+        raise InputError("sheet would be ignored, as this is no workbook. Remove it.")
+    return table
+
+
+def _open(path: Path, sheet: str | None) -> Table:
+    if path.is_dir():
+        if not any((path / name).exists() for name in ("zarr.json", ".zgroup")):
+            raise InputError(
+                "it is a folder, and no Zarr store. Name a file, or a pattern as *.csv."
+            )
+        return binary.read_cube(path)
+    opened = opener(path)
+    with opened() as file:
+        head = file.read(HEAD_BYTES)
+    if head.startswith(b"PK\x03\x04"):
+        if "xl/workbook.xml" not in zipfile.ZipFile(path).namelist():
+            raise InputError(
+                "it is an archive, and no xlsx workbook. Unpack it, or save it as CSV."
+            )
+        return interpret(binary.read_workbook(path, sheet))
+    if head.startswith(b"PAR1"):
+        return binary.read_parquet(path)
+    if head.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
+        return binary.read_cube(path)
+
+    def whole() -> str:
+        with opened() as file:
+            return decoded(file.read())
+
+    text = decoded(head[:20_000]) if head[:20_000].strip() else decoded(head)
+    if (table := read_weather(text, whole)) is not None:
+        return table
+    if text.lstrip().startswith("{"):
+        return interpret(read_json(whole()))
+    return interpret(read_delimited(opened, head))

@@ -1,0 +1,96 @@
+"""What the lines above a text table say about it."""
+
+import re
+from contextlib import suppress
+from itertools import pairwise
+
+from hybridsize.engine.series.reading.table import Table, plain
+from hybridsize.engine.series.reading.weather import site_at, with_roles
+from hybridsize.engine.series.units import unit_named
+
+
+def _starting(table: Table, *starts: str) -> str | None:
+    return next((n for start in starts for n in table.cells if n.startswith(start)), None)
+
+
+def _nasa_power(table: Table, text: str) -> None:
+    place = re.search(r"Latitude\s+(-?[\d.]+)\s+Longitude\s+(-?[\d.]+)", text, re.I)
+    height = re.search(r"=\s*(-?[\d.]+) meters", text)
+    if place:
+        table.site = site_at(place[1], place[2], height and height[1])
+        table.timezone = round(float(place[2]) / 15) if " in LST" in text else 0
+    for name, unit in re.findall(r"^(\w+)\s.*\(([^)]*)\)\W*$", text, re.M):
+        known = unit_named(
+            unit.replace("MJ/hr", "MJ/m2").replace("kW-hr", "kWh").removesuffix("/day")
+        )
+        table.units |= {name: known} if known else {}
+    wind = _starting(table, "WS10M", "WS50M", "WS2M")
+    table.format, table.stamps = "nasa-power", "start"
+    table.height_m = float(re.findall(r"\d+", wind)[0]) if wind else None
+    sun = {"ghi": "ALLSKY_SFC_SW_DWN", "dni": "ALLSKY_SFC_SW_DNI", "dhi": "ALLSKY_SFC_SW_DIFF"}
+    with_roles(table, **sun, temperature="T2M", wind_speed=wind)
+
+
+def _ninja(table: Table, text: str) -> None:
+    table.format, table.timezone, table.stamps = "renewables-ninja", 0, "start"
+    stated = dict(re.findall(r'"?(\w+)"?: ?"?([^",{}]+)', text))
+    table.cells = table.cells.drop(columns="local_time", errors="ignore")
+    table.units |= {
+        "electricity": "kW",
+        "irradiance_direct": "kW/m2",
+        "irradiance_diffuse": "kW/m2",
+    }
+    with suppress(KeyError, ValueError):
+        table.site = site_at(stated["lat"], stated["lon"])
+    with suppress(KeyError, ValueError):
+        table.capacity_kw = float(stated["capacity"])
+    with suppress(KeyError, ValueError):
+        table.height_m = float(stated["height"])
+    output = {"wind" if "Wind power" in text else "solar": "electricity"}
+    with_roles(table, **output, temperature="temperature", wind_speed="wind_speed")
+
+
+def _open_meteo(table: Table, stated: dict[str, str]) -> None:
+    offset_h = float(stated["utc offset seconds"]) / 3600
+    table.format, table.timezone, table.stamps = "open-meteo", offset_h, "start"
+    if stated.get("timezone") not in ("GMT", "UTC"):
+        table.site = table.site.model_copy(update={"utc_offset_h": offset_h})
+    ghi, wind = (
+        _starting(table, "shortwave_radiation"),
+        _starting(table, "wind_speed_", "windspeed_"),
+    )
+    tilted = _starting(table, "global_tilted_irradiance")
+    # Its radiation is the mean of the interval before the stamp.
+    table.sun_shift = (-0.5 if "_instant" in (ghi or tilted or "") else -1.0, 0.0)
+    table.height_m = float(re.findall(r"\d+", wind)[0]) if wind else None
+    beams = {
+        "dni": _starting(table, "direct_normal_irradiance"),
+        "dhi": _starting(table, "diffuse_radiation"),
+    }
+    air = _starting(table, "temperature_2m")
+    with_roles(table, ghi=ghi, irradiance=tilted, **beams, temperature=air, wind_speed=wind)
+
+
+def _stated(rows: list[list[str]]) -> dict[str, str]:
+    """Names in one row, and their values in the next."""
+    rows = [row for row in rows if any(row)]
+    pairs = (zip(names, values, strict=False) for names, values in pairwise(rows))
+    return {plain(name): value for pair in reversed(list(pairs)) for name, value in pair}
+
+
+def interpret(table: Table) -> Table:
+    text, stated = "\n".join(",".join(row) for row in table.preamble), _stated(table.preamble)
+    with suppress(KeyError, ValueError):
+        table.site = site_at(stated["latitude"], stated["longitude"], stated.get("elevation"))
+    if "NASA/POWER" in text:
+        _nasa_power(table, text)
+    elif "Renewables.ninja" in text:
+        _ninja(table, text)
+    elif "utc offset seconds" in stated:
+        _open_meteo(table, stated)
+    elif "identifiant prm" in stated:  # a French meter's load curve, from Enedis
+        table.stamps = "end"
+    unit = unit_named(stated.get("unite") or stated.get("unit"))
+    if unit and table.cells.shape[1] <= 2:
+        table.units.setdefault(table.cells.columns[-1], unit)
+    return table

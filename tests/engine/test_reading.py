@@ -1,0 +1,306 @@
+"""Tables as people save them."""
+
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hybridsize.engine import InputError, load_study
+from hybridsize.engine.series.files import FileSource
+from hybridsize.engine.series.model import Site
+from hybridsize.engine.series.source import Library
+from tests.support import DIESEL, PV, cli, cli_json, refusal, stamped, tables
+
+close = np.testing.assert_allclose
+
+
+@pytest.fixture
+def read(tmp_path):
+    def reading(content, name="load", file="data.csv", **keys):
+        if content is not None:
+            (tmp_path / file).write_bytes(content.encode() if isinstance(content, str) else content)
+        found = FileSource(file=file, **keys).read(name, Site(), Library(tmp_path))
+        reading.notices = " ".join(found.notices)
+        return found.series[name]
+
+    return reading
+
+
+def lines(*rows):
+    return "".join(f"{row}\n" for row in rows)
+
+
+STAMPS = {
+    "iso": (["time"], lambda t: [f"{t:%Y-%m-%d %H:%M:%S}"]),
+    "offset": (["time"], lambda t: [f"{t:%Y-%m-%dT%H:%M}+01:00"]),
+    "german": (["Datum", "Zeit"], lambda t: [f"{t:%d.%m.%Y}", f"{t:%H:%M}"]),
+    "american": (["Date"], lambda t: [f"{t.month}/{t.day}/{t.year} {t:%I:%M %p}"]),
+    "named": (["when"], lambda t: [f"{t:%d-%b-%y %H:%M}"]),
+    "five": (
+        ["Year", "MONTH", "day", "hour", "minute"],
+        lambda t: [t.year, t.month, t.day, t.hour, t.minute],
+    ),
+    "unix": (["epoch"], lambda t: [int(t.timestamp())]),
+    "ending": (
+        ["Hour Ending"],
+        lambda t: [f"{t:%Y/%m/%d} {t.hour + (t.minute + 30) // 60:02}:{(t.minute + 30) % 60:02}"],
+    ),
+}
+
+
+@settings(max_examples=120)
+@given(
+    seed=st.integers(0, 999),
+    stamps=st.sampled_from(list(STAMPS)),
+    separator=st.sampled_from(",;\t|"),
+    marks=st.sampled_from(
+        [("", "."), ("", ","), (",", "."), (".", ","), ("\u00a0", ","), ("'", ".")]
+    ),
+    unit=st.sampled_from([("kW", 1), ("W", 1e3), ("Wh", 500), ("MW", 1e-3)]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+    newline=st.sampled_from(["\n", "\r\n", "\r"]),
+    extras=st.sets(
+        st.sampled_from(["title", "comment", "blank", "footer", "reversed", "gzip", "arrow"])
+    ),
+)
+def test_a_series_reads_back_from_any_form(
+    read, monkeypatch, seed, stamps, separator, marks, unit, encoding, newline, extras
+):
+    monkeypatch.setattr(
+        "hybridsize.engine.series.reading.delimited.LARGE_BYTES", 0 if "arrow" in extras else 1e9
+    )
+    random = np.random.default_rng(seed)
+    start = pd.Timestamp("2021-01-01") + pd.Timedelta(days=int(random.integers(360)))
+    load, (names, cells) = (
+        stamped(random.uniform(0, 3000, 100).round(2), "30min", start),
+        STAMPS[stamps],
+    )
+
+    def line(row):
+        return separator.join(f'"{c}"' if separator in str(c) else str(c) for c in row)
+
+    spelled = str.maketrans({",": marks[0], ".": marks[1]})
+    rows = [
+        line([*cells(t), f"{kw * unit[1]:,.5f}".translate(spelled), "ok"]) for t, kw in load.items()
+    ]
+    rows = rows[::-1] if "reversed" in extras else rows
+    rows[50:50] = ["# meter changed"] * ("comment" in extras) + [""] * ("blank" in extras)
+    rows = ["Zählerstände 2021", ""] * ("title" in extras) + [
+        line([*names, f" LOAD  [{unit[0]}] ", "flag"]),
+        *rows,
+    ]
+    rows += [line(["Total", *[""] * (len(names) - 1), 12, ""]), "Source: the utility"] * (
+        "footer" in extras
+    )
+    content = (newline.join(rows) + newline).encode(encoding)
+    found = read(gzip.compress(content) if "gzip" in extras else content, column="load")
+    close(found.values, load)
+    assert (found.start, found.step_s) == (start, 1800)
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "parquet", "nc", "zarr"])
+def test_binary_tables(read, tmp_path, kind):
+    load, path = stamped([1000, 2500, 3000], "15min").rename_axis("time"), tmp_path / f"load.{kind}"
+    cube = xr.Dataset({"load": load.to_xarray().assign_attrs(units="W")})
+    {
+        "xlsx": lambda: load.to_frame("load (W)").to_excel(path, startrow=2, startcol=1),
+        "parquet": lambda: load.to_frame("load_w").to_parquet(path),
+        "nc": lambda: cube.to_netcdf(path),
+        "zarr": lambda: cube.to_zarr(path, consolidated=False),
+    }[kind]()
+    found = read(None, file=path.name)
+    assert (list(found.values), found.step_s, found.start) == ([1, 2.5, 3], 900, load.index[0])
+
+
+def test_a_workbook_with_several_sheets_needs_one_named(read, tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for factor in (1, 2):
+            stamped([factor] * 3).to_frame("kW").to_excel(book, sheet_name=f"house {factor}")
+    assert read(None, file="book.xlsx", sheet="house 2").values[0] == 2
+    with pytest.raises(InputError, match="Set sheet"):
+        read(None, file="book.xlsx")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines(1.5, 2, 3),
+        lines("1,5", 2, 3),
+        lines(",0", "0,1.5", "1,2", "2,3"),
+        lines("load", 1.5, 2, 3),
+    ],
+)
+def test_one_column_without_times(read, text):
+    found = read(text, unit="kWh", step="30min")
+    assert (list(found.values), found.dated) == ([3, 4, 6], False)
+
+
+def test_a_pattern_joins_files_and_a_year_is_chosen(read, tmp_path):
+    for year in (2019, 2020):
+        stamped([year] * (365 + (year == 2020)), "D", f"{year}").to_frame("kW").to_csv(
+            tmp_path / f"{year}.csv"
+        )
+    assert len(read(None, file="20*.csv").values) == 731
+    assert list(read(None, file="20*.csv", year=2020).values) == [2020] * 366
+
+
+@pytest.mark.parametrize("start", ["2021-03-27", "2021-10-30"])
+@pytest.mark.parametrize("written", ["%Y-%m-%d %H:%M", "%Y-%m-%d %H:%M%z"])
+def test_clock_changes(read, start, written):
+    load = stamped(np.arange(72) + 1, start=start, tz="Europe/Paris")
+    text = lines("time,kW", *(f"{t.strftime(written)},{kw}" for t, kw in load.items()))
+    found = read(text, **({} if "z" in written else {"timezone": "Europe/Paris"}))
+    close(found.values, load)
+    assert found.start - pd.Timedelta(hours=found.utc_offset_h) == load.index[0].tz_convert(None)
+
+
+def test_where_a_stamp_lies(read):
+    text = lines("time,kW", "2021-01-01 10:00,1", "2021-01-01 11:00,2")
+    starts = [f"{read(text, stamps=place).start:%H:%M}" for place in ("start", "middle", "end")]
+    assert starts == ["10:00", "09:30", "09:00"]
+
+
+def test_irregular_stamps_hold_their_values(read):
+    text = lines("1600000000 10", "1600000007 20", "1600000012 30", "1600000015 40", "1600000025 0")
+    close(read(text, unit="kW", step="10s").values, [13, 33, 20])
+    assert "irregular" in read.notices
+
+
+def test_short_gaps_are_filled_and_long_ones_need_a_remedy(read):
+    load = stamped(np.tile(np.arange(24), 30))
+    holed = load.copy()
+    holed.iloc[5], holed.iloc[30:45] = -999, np.nan
+    close(read(holed.drop(load.index[100]).to_frame("kW").to_csv()).values, load)
+    assert "17 of 720 values are missing" in read.notices
+    holed.iloc[200:260] = np.nan
+    text = holed.to_frame("kW").to_csv()
+    with pytest.raises(InputError, match="60h from 2021-01-09 08:00:00 to 2021-01-11 20:00:00"):
+        read(text)
+    found = [read(text, fill=how).values[230] for how in ("repeat_day", "zero", "interpolate")]
+    close(found, [14, 0, 7 + 13 * 31 / 61])
+
+
+def test_a_plants_output_becomes_a_yield_through_its_capacity(read):
+    text = lines("time,Solar (kW)", "2021-01-01 10:00,10", "2021-01-01 11:00,20")
+    assert list(read(text, "solar", capacity_kw=40).values) == [0.25, 0.5]
+    with pytest.raises(InputError, match="capacity_kw"):
+        read(text, "solar")
+
+
+HOURS = ("2021-01-01 00:00", "2021-01-01 01:00")
+AMBIGUOUS_DAY = lines("time,kW", "03/04/2021 00:00,1", "03/04/2021 01:00,2")
+AMBIGUOUS_MARK = lines("time;kW", f"{HOURS[0]};1,234", f"{HOURS[1]};2,345")
+
+
+def test_keys_settle_what_is_ambiguous(read):
+    assert [
+        read(AMBIGUOUS_DAY, date_order=o).start.month for o in ("day_first", "month_first")
+    ] == [4, 3]
+    assert [read(AMBIGUOUS_MARK, decimal=mark).values[0] for mark in ",."] == [1.234, 1234]
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "message"),
+    [
+        (AMBIGUOUS_DAY, {}, "Set date_order"),
+        (AMBIGUOUS_MARK, {}, "Set decimal"),
+        (lines("time,load", f"{HOURS[0]},1", f"{HOURS[1]},2"), {}, "nothing states the unit"),
+        (lines("time,load_w", f"{HOURS[0]},1", f"{HOURS[1]},2"), {"unit": "kW"}, "the data say W"),
+        (lines("time,kW", f"{HOURS[0]},1", f"{HOURS[1]},2"), {"step": "2h"}, "1h apart"),
+        (lines("time,kW", f"{HOURS[0]},1", f"{HOURS[1]},2"), {"year": 2020}, "holds 2021"),
+        (
+            lines("time,kW", f"{HOURS[0]},1", f"{HOURS[1]},2"),
+            {"timezone": "Europe/Pariss"},
+            "Europe/Paris?",
+        ),
+        (lines("time,a,b", f"{HOURS[0]},1,1", f"{HOURS[1]},2,2"), {}, "Set column"),
+        (lines("time,kW", f"{HOURS[0]},1", f"{HOURS[1]},2", f"{HOURS[1]},3"), {}, "set timezone"),
+        (
+            lines("time,kW", f"{HOURS[0]},1", f"{HOURS[1]},x", "2021-01-01 02:00,2"),
+            {},
+            "data row 2",
+        ),
+        (lines("time,kW", f"{HOURS[0]},1", "2021-02-30 00:00,2"), {}, "no date"),
+        (lines("time,kW", f"{HOURS[0]},1", f"{HOURS[1]},2") + "2021-01-01 0", {}, "cut off"),
+        (lines(1, 2, 3), {"unit": "kW"}, "State the step"),
+        (lines(*range(50)), {"unit": "kWh", "step": "1h"}, "meter's reading"),
+        ("", {}, "empty"),
+        (bytes(range(256)) * 9, {}, "binary"),
+        (gzip.compress(lines(*range(999)).encode())[:-30], {}, "cut off"),
+        (b"PK\x03\x04 and no more", {}, "cut off"),
+        (lines("only", "words"), {}, "no rows of numbers"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_what_cannot_be_read_says_why(read, content, keys, message):
+    with pytest.raises(InputError) as caught:
+        read(content, **keys)
+    assert message in str(caught.value)
+
+
+def test_inspect(tmp_path):
+    (tmp_path / "a.csv").write_text(lines("time;load (W)", f"{HOURS[0]};1,5", f"{HOURS[1]};-999"))
+    found = cli_json("inspect", tmp_path / "a.csv")
+    assert (found["format"], found["rows"], found["step_s"]) == ("csv", 2, 3600)
+    assert found["columns"] == {"load (W)": {"unit": "W", "sum": 1.5, "max": 1.5, "missing": 1}}
+    assert "load (W)" in cli("inspect", tmp_path / "a.csv").stdout
+    assert cli("inspect", tmp_path / "gone.csv").exit_code == 2
+
+
+SUN = np.tile(0.7 * np.sin((np.arange(24) - 5.5) * np.pi / 12).clip(0), 365)
+DAYTIME = np.tile(2 - np.cos((np.arange(24) - 3) * np.pi / 12), 365)
+
+
+@pytest.mark.parametrize(
+    ("load", "solar", "notice"),
+    [
+        (DAYTIME, SUN, None),
+        (DAYTIME, np.roll(SUN, 8), "around midnight"),
+        (DAYTIME, np.roll(SUN, 3), "centres on 15:00"),
+        (DAYTIME, SUN * 1000, "hard to believe"),
+        (DAYTIME, SUN / 1000, "hard to believe"),
+        (DAYTIME, SUN / 10, "kWh per kWp a year"),
+        (DAYTIME * 1000, SUN, "Check the load's unit"),
+        (np.roll(DAYTIME, 9), SUN, "may disagree"),
+    ],
+)
+def test_implausible_series_get_a_notice(load, solar, notice):
+    study = load_study(tables(list(load), {"pv": PV, "d": DIESEL}, solar=list(solar)))
+    found = [text for text in study.notices if "nothing states the unit" not in text]
+    assert [notice in text for text in found] == ([True] if notice else [])
+
+
+STUDY = """name = "Hütte"
+series.load = { generator = "household", days = 2 }
+components = {}
+dispatch.strategy = "load_following"
+economics = { model = "straight_line" }
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_study_survives_windows(tmp_path, encoding):
+    (tmp_path / "a.toml").write_bytes(STUDY.replace("\n", "\r\n").encode(encoding))
+    assert load_study(tmp_path / "a.toml").spec.name == "Hütte"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (r'series.solar = { file = "data\solar.csv" }', "Write the path with /"),
+        (r'series.solar = { file = "data\new.csv" }', "backslash"),
+        ("objective.max_lpsp = 0,01", "decimal point"),
+        ("a = " + "[" * 2000 + "]" * 2000, "the limit is 16"),
+        ("a" + ".a" * 20 + " = 1", "the limit is 16"),
+        ("a" + ".a" * 99_000 + " = 1", "the limit is 16"),
+        ("#" * 1_000_001, "the limit for a study is 1,000,000"),
+    ],
+    ids=range(7),
+)
+def test_a_broken_study_file_gets_a_hint(tmp_path, line, message):
+    (tmp_path / "a.toml").write_text(f"{STUDY}{line}\n", encoding="utf-8")
+    assert message in refusal(tmp_path / "a.toml")

@@ -1,0 +1,176 @@
+"""Small weather files written for the test, and then real downloads against their check values."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hybridsize.engine import load_study
+from hybridsize.engine.series.files import FileSource
+from hybridsize.engine.series.model import Site
+from hybridsize.engine.series.source import Library
+from tests.support import PV, SHARED, WIND, cli_json, needs_shared, tables
+
+GHI = (100, 200, 300)
+
+
+def rows(pattern):
+    return "".join(pattern.format(h=10 + i, ghi=ghi) + "\n" for i, ghi in enumerate(GHI))
+
+
+PVGIS = "Latitude (decimal degrees):\t45.0\nLongitude (decimal degrees):\t8.0\nElevation (m):\t9\n"
+METEO = {"latitude": 45, "longitude": 8, "utc_offset_seconds": 7200, "timezone": "Europe/Rome"}
+# Each file, and when its first irradiance begins, in UTC.
+FILES = {
+    "epw": (
+        "LOCATION,a,-,b,c,0,45.0,8.0,2,9\n"
+        + "COMMENTS\n" * 7
+        + rows("2021,6,1,{h},60,?,20,1,1,1,1,1,1,{ghi},1,1,1,1,1,1,1,4" + ",1" * 13),
+        "07:00",
+    ),
+    "pvgis": (
+        PVGIS
+        + "Radiation database:\tX\n\n\nSlope: 0 deg.\ntime,G(i),T2m,WS10m,Int\n"
+        + rows("20210601:{h}10,{ghi},20,4,0")
+        + "\nG(i): Irradiance (W/m2)\n",
+        "09:40",
+    ),
+    "sam": (
+        "Source,Latitude,Longitude,Time "
+        "Zone,Elevation\nTMY,45,8,1,9\nYear,Month,Day,Hour,Minute,GHI,Tdry,Wspd\n"
+        + rows("2021,6,1,{h},30,{ghi},20,4"),
+        "09:00",
+    ),
+    "nasa": (
+        "-BEGIN HEADER-\nNASA/POWER Hourly\nDates: 06/01/2021 in LST\nLocation: "
+        "Latitude 45 Longitude 8\n"
+        "ALLSKY_SFC_SW_DWN  Irradiance (Wh/m^2)\n-END "
+        "HEADER-\nYEAR,MO,DY,HR,ALLSKY_SFC_SW_DWN,T2M,WS10M\n" + rows("2021,6,1,{h},{ghi},20,4"),
+        "09:00",
+    ),
+    "open-meteo": (
+        f"{','.join(METEO)}\n45,8,7200,Europe/Rome\n\n"
+        "time,shortwave_radiation (W/m²),temperature_2m (°F),wind_speed_10m (km/h)\n"
+        + rows("2021-06-01T{h}:00,{ghi},68,14.4"),
+        "07:00",
+    ),
+    "open-meteo-json": (
+        json.dumps(
+            METEO
+            | {
+                "hourly_units": {
+                    "time": "iso8601",
+                    "shortwave_radiation": "W/m²",
+                    "temperature_2m": "°C",
+                    "wind_speed_10m": "m/s",
+                },
+                "hourly": {
+                    "time": rows("2021-06-01T{h}:00").split(),
+                    "shortwave_radiation": GHI,
+                    "temperature_2m": [20] * 3,
+                    "wind_speed_10m": [4] * 3,
+                },
+            }
+        ),
+        "07:00",
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_one_line_gives_sun_air_wind_place_and_clock(tmp_path, kind):
+    (tmp_path / "download").write_text(FILES[kind][0], encoding="utf-8")
+    found = FileSource(file="download").read("weather", Site(), Library(tmp_path))
+    sun = found.series.get("ghi") or found.series["irradiance"]
+    assert tuple(sun.values) == GHI
+    assert f"{sun.start - pd.Timedelta(hours=sun.utc_offset_h):%H:%M}" == FILES[kind][1]
+    air, wind = found.series["temperature"], found.series["wind_speed"]
+    np.testing.assert_allclose([air.values[0], wind.values[0]], [20, 4])
+    assert (found.site.latitude_deg, found.site.longitude_deg) == (45, 8)
+
+
+def test_a_weather_file_gives_the_height_of_its_wind():
+    def output(**heights):
+        study = tables({"generator": "household"}, {"w": WIND | {"rotor": {}} | heights})
+        return (
+            load_study(study, {"series.weather.file": "pvlib:703165TY.csv"})
+            .prepared()
+            .inputs.means["w"]
+        )
+
+    assert output(hub_height_m=30) == output(hub_height_m=30, measured_height_m=10) > output()
+
+
+DOWNLOADS = [
+    ("sites/ouessant-2016.csv", "load", {"column": "Load", "unit": "kW"}, 8760, 6_774_979),
+    ("sites/rye-2020.csv", "load", {"column": "Consumption", "unit": "kW"}, 8280, 157_689.07),
+    ("sites/refit-house20-1min.csv.gz", "load", {}, 525_600, 3277.135),
+    ("sites/lyon-2018.csv", "solar", {"column": "pv"}, 8760, 1257.053),
+    ("sites/ukdale-house1-6s.dat", "load", {"unit": "W"}, 63_497, 44.578),
+    ("sites/melpitz-irradiance-1s.csv", "ghi", {"column": "ghi_2", "unit": "W/m2"}, 3601, 605.555),
+    ("sites/midc-cloudy-day-1min.csv", "ghi", {"column": "Global PSP"}, 1440, 3090.3),
+    (
+        "sites/aachen-2021-10min.csv",
+        "wind_speed",
+        {"column": "wind_speed", "unit": "m/s"},
+        52_560,
+        4.3342 * 8760,
+    ),
+    (
+        "sites/ercot-2018.csv",
+        "load",
+        {"column": "ercot", "unit": "MW", "timezone": "America/Chicago"},
+        8760,
+        376_235_410_950,
+    ),
+    (
+        "sites/ercot-2019.csv",
+        "load",
+        {"column": "ercot", "unit": "MW", "timezone": "America/Chicago"},
+        8760,
+        383_845_049_270,
+    ),
+    ("formats/pvgis-hourly.csv", "solar", {"year": 2019}, 26_304, 1358.271),
+    ("formats/pvgis-hourly.json", "solar", {}, 10, 0.51373),
+    ("formats/pvgis-tmy.csv", "ghi", {}, 8760, 1_435_861),
+    ("formats/pvgis.epw", "ghi", {}, 8760, 1_435_861),
+    ("formats/nsrdb.csv", "ghi", {}, 17_520, 1_827_413),
+    ("formats/nasa-power.csv", "ghi", {"year": 2025}, 12_384, 1_894_224),
+    ("formats/ninja-pv.csv", "solar", {}, 8760, 288_447.312 / 250),
+    ("formats/ninja-wind.csv", "wind", {}, 8760, 326_371.832 / 150),
+    ("formats/open-meteo.csv", "ghi", {}, 1320, 207_573),
+    ("formats/enedis.csv", "load", {}, 17_520, 7302.599),
+    (
+        "formats/green-button.csv",
+        "load",
+        {"fill": "zero", "timezone": "America/Los_Angeles"},
+        35_132,
+        2768.15,
+    ),
+    ("formats/entsoe.csv", "load", {"column": "Actual Total Load"}, 8761, 63_405_431_000),
+    ("formats/ramp.csv", "load", {"unit": "W", "step": "1min"}, 43_200, 7462.838),
+    ("formats/homer-8760.txt", "load", {"unit": "kW", "step": "1h"}, 8760, 351.201),
+]
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("file", "name", "keys", "count", "total"), DOWNLOADS, ids=[d[0] for d in DOWNLOADS]
+)
+def test_real_downloads_give_their_check_values(file, name, keys, count, total):
+    series = FileSource(file=file, **keys).read(name, Site(), Library(SHARED / "data")).series[name]
+    rounding = 1e-4 if "ukdale" in file or "midc" in file else 1e-5
+    assert series.values.clip(0).sum() * series.step_s / 3600 == pytest.approx(total, rel=rounding)
+    assert cli_json("inspect", SHARED / "data" / file)["rows"] == count
+
+
+@needs_shared
+def test_pvgis_gives_the_same_pv_as_csv_and_as_epw():
+    outputs = []
+    for file in ("pvgis-tmy.csv", "pvgis.epw"):
+        weather = {"file": str(SHARED / "data" / "formats" / file)}
+        study = load_study(tables({"generator": "household"}, {"pv": PV}, weather=weather))
+        assert not any("noon" in notice for notice in study.notices)
+        outputs.append(study.prepared().inputs.powers["pv"])
+    np.testing.assert_allclose(*outputs, atol=1e-4)
