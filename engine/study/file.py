@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hybridsize.engine.errors import InputError
-from hybridsize.engine.text import decoded
+from hybridsize.engine.text import decoded, encoding_of
 
 Tree = dict[str, Any]
 
@@ -34,6 +34,8 @@ def read_study_file(path: Path) -> Tree:
             f"it has {path.stat().st_size:,} bytes, but the limit for a study is {MAX_BYTES:,}. "
             "Keep series in files of their own."
         )
+    if encoding_of(data) == "cp1252":
+        raise InputError("it is in a code page, whose letters cannot be told. Save it as UTF-8.")
     return _parsed(decoded(data).replace("\u00a0", " "))
 
 

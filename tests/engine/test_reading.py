@@ -282,7 +282,7 @@ economics = { model = "straight_line" }
 """
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_a_study_survives_windows(tmp_path, encoding):
     (tmp_path / "a.toml").write_bytes(STUDY.replace("\n", "\r\n").encode(encoding))
     assert load_study(tmp_path / "a.toml").spec.name == "Hütte"

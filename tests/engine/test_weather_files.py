@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from hybridsize.engine import load_study
-from hybridsize.engine.series.files import FileSource
+from hybridsize.engine.series.files import FileSource, paths_of
 from hybridsize.engine.series.model import Site
 from hybridsize.engine.series.source import Library
 from tests.support import PV, SHARED, WIND, cli_json, needs_shared, tables
@@ -174,3 +174,15 @@ def test_pvgis_gives_the_same_pv_as_csv_and_as_epw():
         assert not any("noon" in notice for notice in study.notices)
         outputs.append(study.prepared().inputs.powers["pv"])
     np.testing.assert_allclose(*outputs, atol=1e-4)
+
+
+def test_a_tmy3_file_that_a_spreadsheet_saved_again(tmp_path):
+    original = FileSource(file="pvlib:703165TY.csv").read("weather", Site(), Library(tmp_path))
+    text = paths_of("pvlib:703165TY.csv", tmp_path)[0].read_text()
+    (tmp_path / "a.csv").write_text(
+        text[:20_000].rpartition("\n")[0].upper().replace(",", ";").replace(".", ",")
+    )
+    found = FileSource(file="a.csv").read("weather", Site(), Library(tmp_path))
+    assert found.site == original.site
+    for name, series in original.series.items():
+        np.testing.assert_array_equal(found.series[name].values[:50], series.values[:50])

@@ -1,6 +1,7 @@
 """Finding the table among a file's rows: titles and comments above it, footers below."""
 
 import csv
+import operator
 import re
 from collections import Counter
 from itertools import pairwise
@@ -33,7 +34,11 @@ def split(lines: list[str], separator: str) -> list[Row]:
     if separator == SPACE:
         return [line.replace('"', "").split() for line in lines]
     try:
-        rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        rows = csv.reader(
+            (line if line.strip() else "" for line in lines),
+            delimiter=separator,
+            skipinitialspace=True,
+        )
         return [[cell.strip() for cell in row] for row in rows]
     except csv.Error as error:
         raise InputError(
@@ -52,6 +57,8 @@ def is_data(row: Row) -> bool:
     if is_skipped(row) or _SUMMARY.match(row[0]):
         return False
     cells = [cell for cell in row if cell.lower() not in MISSING]
+    if not cells:
+        return len(row) == 1
     return 2 * sum(map(is_value, cells)) >= len(cells) or (len(row) > 1 and is_value(row[0]))
 
 
@@ -75,6 +82,17 @@ def separator_of(lines: list[str]) -> str:
         return NONE
     best = max(counts.values())
     return next((s for s, count in counts.items() if count and count >= 0.9 * best), NONE)
+
+
+def _is_units(row: Row) -> bool:
+    """A second header row, of units and placeholders."""
+    named = [bool(unit_named(cell.strip("()[]"))) for cell in row]
+    empty = [cell.strip("()[]").lower() in (*MISSING, "unit", "units") for cell in row]
+    return (
+        any(named)
+        and (empty[0] or all(map(operator.or_, named[1:], empty[1:])))
+        and row[0].lower() != "time"
+    )
 
 
 def layout_of(rows: list[Row]) -> Layout:
@@ -102,10 +120,7 @@ def layout_of(rows: list[Row]) -> Layout:
     headers = [n for n in above if not is_skipped(rows[n])] or above
     headers = [n for n in headers[-2:] if len(rows[n]) >= width]
     units: Row = []
-    if len(headers) == 2 and all(
-        unit_named(c.strip("()[]")) or c in ("", "-")
-        for c in rows[headers[1]][1:] or rows[headers[1]]
-    ):
+    if len(headers) == 2 and _is_units(rows[headers[1]]):
         units = rows[headers.pop()]
     header = [cell.lstrip("#%/ ") for cell in rows[headers[-1]]] if headers else []
     names = unique_names((header + [""] * width)[:width])

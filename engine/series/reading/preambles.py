@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import pairwise
 
 from hybridsize.engine.series.reading.table import Table, plain
-from hybridsize.engine.series.reading.weather import site_at, with_roles
+from hybridsize.engine.series.reading.weather import as_tmy3, site_at, with_roles
 from hybridsize.engine.series.units import unit_named
 
 
@@ -88,6 +88,10 @@ def interpret(table: Table) -> Table:
         _ninja(table, text)
     elif "utc offset seconds" in stated:
         _open_meteo(table, stated)
+    elif "ghi (w/m^2)" in map(plain, table.cells) and (
+        line := [r for r in table.preamble if len(r) > 6 and r[0].isdigit()]
+    ):
+        as_tmy3(table, line[0][3:7])  # saved again by a spreadsheet, so that pvlib cannot read it
     elif "identifiant prm" in stated:  # a French meter's load curve, from Enedis
         table.stamps = "end"
     unit = unit_named(stated.get("unite") or stated.get("unit"))

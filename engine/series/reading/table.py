@@ -44,6 +44,8 @@ def column_named(asked: str, columns: list[str]) -> str:
         found = [name for name in columns if spelling(name) == spelling(asked)]
         if len(found) == 1:
             return found[0]
+    if not columns:
+        raise InputError("it has no column of numbers. See how it is read with hybridsize inspect.")
     raise InputError(f'there is no single column "{asked}" of numbers. {suggest(asked, columns)}')
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.series.model import Site
-from hybridsize.engine.series.reading.table import Table
+from hybridsize.engine.series.reading.table import Table, plain
 from hybridsize.engine.series.units import QUANTITIES, own_unit
 
 
@@ -23,7 +23,8 @@ def site_at(latitude: Any, longitude: Any, altitude: Any = None, offset_h: Any =
 
 def with_roles(table: Table, **roles: str | None) -> Table:
     """Name the usual series' columns. Unless the file says otherwise, they are in our units."""
-    table.roles |= {role: name for role, name in roles.items() if name and name in table.cells}
+    known = {plain(name): str(name) for name in table.cells}
+    table.roles |= {role: known[plain(n)] for role, n in roles.items() if plain(n) in known}
     for role, name in table.roles.items():
         if table.unit(name) is None:
             table.units[name] = own_unit(QUANTITIES[role])
@@ -38,15 +39,17 @@ def _iotools() -> Any:
 
 def _tmy3(text: str) -> Table:
     cells, header = _iotools().read_tmy3(io.StringIO(text), map_variables=False)
-    site = site_at(header["latitude"], header["longitude"], header["altitude"], header["TZ"])
-    table = Table(
-        "tmy3",
-        cells.reset_index(drop=True),
-        site=site,
-        timezone=header["TZ"],
-        stamps="end",
-        height_m=10,
+    place = [header[name] for name in ("TZ", "latitude", "longitude", "altitude")]
+    return as_tmy3(Table("tmy3", cells.reset_index(drop=True)), place)
+
+
+def as_tmy3(table: Table, place: list[Any]) -> Table:
+    """`place` is the end of its first line: time zone, latitude, longitude and altitude."""
+    offset_h, latitude, longitude, altitude = (
+        float(str(value).replace(",", ".")) for value in place
     )
+    table.format, table.site = "tmy3", site_at(latitude, longitude, altitude, offset_h)
+    table.timezone, table.stamps, table.height_m = offset_h, "end", 10
     sun = {name: f"{name.upper()} (W/m^2)" for name in ("ghi", "dni", "dhi")}
     return with_roles(table, **sun, temperature="Dry-bulb (C)", wind_speed="Wspd (m/s)")
 
@@ -132,7 +135,8 @@ def read_weather(head: str, whole: Callable[[], str]) -> Table | None:
                 raise
             except (ValueError, LookupError, TypeError, AttributeError) as error:
                 raise InputError(
-                    f"it starts as {kind} does, but is cut off or edited ({str(error)[:100]}). "
+                    f"it starts as {kind} does, but is cut off or edited "
+                    f"({str(error).partition(chr(10))[0][:100]}). "
                     "Download it again."
                 ) from None
     return None

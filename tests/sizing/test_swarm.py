@@ -1,0 +1,101 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from hybridsize.engine import batch, evaluate, load_study
+from hybridsize.sizing import run
+from hybridsize.sizing.estimate import estimate
+from tests.support import DIESEL, PLANTS, SHARED, expected, needs_shared, tables
+
+SWARM = {"search": {"method": "pso", "particles": 8, "iterations": 12}}
+MIXED = SWARM | {
+    "components.pv.size_kw": {"min": 0, "max": 40},
+    "components.wind.size_kw": {"values": [20, 0, 5]},
+    "components.diesel.size_kw": None,
+    "components.diesel.count": {"min": 0, "max": 6},
+    "components.diesel.unit_kw": 1.5,
+}
+
+
+def swarm(folder, workers=None, **settings):
+    study = load_study(PLANTS / "load_following.toml", MIXED | settings)
+    return run(study, folder / "out.zarr", workers=workers, overwrite=True)
+
+
+def test_every_design_is_stored_once_and_equals_evaluate(tmp_path, monkeypatch):
+    counts, original = [], batch.physical_totals
+    monkeypatch.setattr(
+        batch, "physical_totals", lambda s, d, n: counts.append(n) or original(s, d, n)
+    )
+    result = swarm(tmp_path)
+    cube = xr.open_zarr(result.path)
+    designs = {v.name: cube[v.name].values for v in result.study.variables}
+    assert sum(counts) == len(set(zip(*designs.values(), strict=True))) == result.designs
+    assert result.designs <= estimate(result.study).designs
+    assert set(designs["wind_size_kw"]) == {0, 5, 20}
+    assert set(designs["diesel_count"]) <= set(range(7))
+    np.testing.assert_array_equal(cube.annual_cost, evaluate(result.study, designs).annual_cost)
+    history = result.convergence.objective
+    assert not (history.diff("iteration") > 0).any()
+    np.testing.assert_allclose(history.isel(iteration=-1), result.best.objective)
+
+
+def test_a_seed_gives_one_result_on_any_number_of_workers(tmp_path):
+    one, three = (
+        swarm(tmp_path, workers, **{"search.particles": 40}).cube.load() for workers in (1, 3)
+    )
+    xr.testing.assert_identical(one, three)
+    assert not swarm(tmp_path, **{"search.particles": 40, "search.seed": 1}).cube.equals(one)
+
+
+@pytest.mark.parametrize("settings", [{"patience": 1}, {"patience": 3, "tolerance": 0.9}])
+def test_it_stops_early_without_gains(tmp_path, settings):
+    result = swarm(tmp_path, **{f"search.{key}": value for key, value in settings.items()})
+    assert result.convergence.sizes["iteration"] < 12
+    assert result.cube.done.all()
+
+
+def test_a_sweep_of_prices_shares_its_designs(tmp_path):
+    sweep = {"components.diesel.fuel_price": [1, 9], "series.load.seed": [0, 1]}
+    cube = swarm(tmp_path, sweep=sweep).cube
+    np.testing.assert_array_equal(cube.lpsp[0], cube.lpsp[1])
+    np.testing.assert_allclose(cube.fuel_cost[1], 9 * cube.fuel_cost[0])
+    assert not cube.lpsp[0, 0].equals(cube.lpsp[0, 1])
+
+
+def test_with_nothing_feasible_it_finds_the_closest(tmp_path):
+    study = tables([1, 3, 9], {"d": DIESEL | {"size_kw": {"min": 0, "max": 4}}}) | SWARM
+    best = run(load_study(study), tmp_path / "out").best
+    assert not best.feasible.item()
+    assert 3 <= best.d_size_kw.item() < 3.2
+
+
+PROBE = """
+import logging, sys, numpy as np
+from hybridsize.sizing.particles import Particles
+logging.basicConfig(level=logging.ERROR)
+handlers = list(logging.root.handlers)
+np.random.seed(5); Particles(4, 2, [0]).move(np.ones((4, 2)), np.zeros(2)); drawn = np.random.rand()
+np.random.seed(5)
+assert (drawn, logging.root.handlers, logging.root.level) == (np.random.rand(), handlers, 40)
+"""
+
+
+def test_pyswarms_leaves_no_trace(tmp_path):
+    subprocess.run([sys.executable, "-c", PROBE], cwd=tmp_path, check=True)
+    assert not any(tmp_path.iterdir())
+
+
+@needs_shared
+def test_it_nears_the_grids_optima_with_a_twentieth_of_its_simulations(tmp_path):
+    wanted = expected("island")["run"]
+    optima = np.array([b["annual_cost"] + (b["rho"] - 1) * b["fuel_cost"] for b in wanted["best"]])
+    study, near = load_study(SHARED / "cases" / "island.toml", {"search.method": "pso"}), []
+    for seed in range(20):
+        result = run(study.replace({"search.seed": seed}), tmp_path / "out", overwrite=True)
+        assert result.designs <= 0.05 * wanted["designs"]
+        near.append((result.best.objective <= 1.005 * optima).all())
+    assert np.count_nonzero(near) >= 18
