@@ -22,8 +22,11 @@ def _queue_cluster(queue: str, jobs: int) -> Any:
             f"--scheduler {queue} needs dask-jobqueue. Install hybridsize[cluster]."
         ) from None
     options = {**_NO_DASHBOARD, **(dask.config.get(f"jobqueue.{queue}.scheduler-options") or {})}
+    processes = dask.config.get(f"jobqueue.{queue}.processes") or 1  # threads share the series
     try:
-        cluster = getattr(dask_jobqueue, _QUEUES[queue])(scheduler_options=options)
+        cluster = getattr(dask_jobqueue, _QUEUES[queue])(
+            processes=processes, scheduler_options=options
+        )
     except ValueError as error:
         raise InputError(
             f"--scheduler {queue} takes each job's cores and memory from jobqueue.{queue} in "

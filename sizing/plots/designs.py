@@ -207,7 +207,7 @@ def design_map(
 def convergence(progress: xr.Dataset | None) -> Figure:
     """A swarm's best objective after each iteration, from a result's `convergence`."""
     if progress is None:
-        raise InputError('a grid has no convergence. Run the study with search.method = "swarm".')
+        raise InputError('a grid has no convergence. Run the study with search.method = "pso".')
     objective = progress["objective"].where(np.isfinite(progress["objective"]))
     others = [dimension for dimension in objective.dims if dimension not in ("rho", "iteration")]
     objective = objective if "rho" in objective.dims else objective.expand_dims("rho")
