@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks import bench_analysis
+from benchmarks import questions
 from benchmarks.bench_run import MILLION
 from benchmarks.measuring import Row, command
 
@@ -41,4 +41,4 @@ def measure() -> Iterator[Row]:
             f"{ten[0] / one[0]:.2f}",
             "≥ 0.9; 1 GB",
         )
-        yield from bench_analysis.rows(str(path), ten[1])
+        yield from questions.rows(str(path), ten[1])

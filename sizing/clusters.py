@@ -25,14 +25,16 @@ def _queue_cluster(queue: str, jobs: int) -> Any:
     processes = dask.config.get(f"jobqueue.{queue}.processes") or 1  # threads share the series
     try:
         cluster = getattr(dask_jobqueue, _QUEUES[queue])(
-            processes=processes, scheduler_options=options
+            n_workers=jobs * processes, processes=processes, scheduler_options=options
         )
     except ValueError as error:
         raise InputError(
             f"--scheduler {queue} takes each job's cores and memory from jobqueue.{queue} in "
             f"Dask's configuration. Set them there. Dask says: {str(error).splitlines()[0]}"
         ) from None
-    cluster.scale(jobs=jobs)
+    except RuntimeError as error:
+        said = str(error).rpartition("stderr:")[2].strip()[-500:]
+        raise InputError(f"--scheduler {queue}: the job was not accepted: {said}") from None
     return cluster
 
 

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 
-from hybridsize.kernels import five_state, rules
+from hybridsize.kernels import five_state, jit, rules
 from hybridsize.kernels.lanes import (
     LANES,
     any_of,
@@ -81,3 +81,13 @@ def test_a_second_start_compiles_nothing_and_an_edited_callee_is_noticed(tmp_pat
         return subprocess.check_output(command, env=environment, cwd=tmp_path, text=True).split()
 
     assert [start(1), start(1), start(2)] == [["2.0", "1"], ["2.0", "0"], ["3.0", "1"]]
+
+
+def test_kernels_work_where_nothing_can_be_written(monkeypatch):
+    def refuse(*arguments, **options):
+        raise PermissionError
+
+    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    monkeypatch.setattr(jit, "cache_folder", jit.cache_folder.__wrapped__)
+    assert jit.cache_folder() is None
+    assert jit.kernel(lambda x: x + 1)(1) == 2
