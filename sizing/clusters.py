@@ -12,7 +12,22 @@ _QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster"}
 _NO_DASHBOARD = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
 
 
-def _queue_cluster(queue: str, jobs: int) -> Any:
+def _reporting(job: Any, refusals: list[str]) -> Any:
+    """dask-jobqueue submits in the background, where a refusal would only be logged."""
+    from distributed.deploy.spec import ProcessInterface
+
+    async def start(self: Any) -> None:
+        try:
+            await job.start(self)
+        except RuntimeError as error:
+            refusals.append(str(error).rpartition("stderr:")[2].strip()[-500:])
+            await ProcessInterface.start(self)
+
+    return type(job.__name__, (job,), {"start": start})
+
+
+@contextmanager
+def _queue_cluster(queue: str, jobs: int) -> Iterator[Any]:
     import dask.config
 
     try:
@@ -21,21 +36,29 @@ def _queue_cluster(queue: str, jobs: int) -> Any:
         raise InputError(
             f"--scheduler {queue} needs dask-jobqueue. Install hybridsize[cluster]."
         ) from None
+    kind, refusals = getattr(dask_jobqueue, _QUEUES[queue]), list[str]()
     options = {**_NO_DASHBOARD, **(dask.config.get(f"jobqueue.{queue}.scheduler-options") or {})}
     processes = dask.config.get(f"jobqueue.{queue}.processes") or 1  # threads share the series
     try:
-        cluster = getattr(dask_jobqueue, _QUEUES[queue])(
-            n_workers=jobs * processes, processes=processes, scheduler_options=options
+        cluster = kind(
+            n_workers=jobs * processes,
+            job_cls=_reporting(kind.job_cls, refusals),
+            processes=processes,
+            scheduler_options=options,
         )
     except ValueError as error:
         raise InputError(
             f"--scheduler {queue} takes each job's cores and memory from jobqueue.{queue} in "
             f"Dask's configuration. Set them there. Dask says: {str(error).splitlines()[0]}"
         ) from None
-    except RuntimeError as error:
-        said = str(error).rpartition("stderr:")[2].strip()[-500:]
-        raise InputError(f"--scheduler {queue}: the job was not accepted: {said}") from None
-    return cluster
+    with cluster:  # returns once the jobs are submitted
+        if refusals:
+            raise InputError(
+                f"--scheduler {queue}: a job was refused. Check jobqueue.{queue} in Dask's "
+                f"configuration, and --workers. The queue says: {refusals[0]}"
+            )
+        cluster.adapt(minimum_jobs=jobs, maximum_jobs=jobs)  # replaces jobs that end
+        yield cluster
 
 
 @contextmanager

@@ -86,6 +86,8 @@ def _finish(
         report(done, most)
     if done < most:
         report(done, done)
+    if isinstance(on, Cluster):
+        store.folder.remove_partial()
 
     # A swarm that stops early leaves rows unused. They go only as the store becomes complete.
     sizes = zip(store.members[DONE]["dimension_names"], store.members[DONE]["shape"], strict=True)

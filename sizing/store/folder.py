@@ -76,6 +76,12 @@ class Folder:
         start = len(self.files._strip_protocol(self._root)) + 1
         return [found[start:] for found in self.files.find(self.path(under))]
 
+    def remove_partial(self) -> None:
+        """Clear away what killed writers left."""
+        for key in self.listing():
+            if key.endswith(PARTIAL):
+                self.remove(key)
+
     def remove(self, key: str) -> None:
         if self.is_local and not Path(self.path(key)).is_dir():
             Path(self.path(key)).unlink(missing_ok=True)

@@ -95,10 +95,12 @@ def take_up(store: Store, fixed: Mapping[str, Any], overwrite: bool) -> Survey |
     if old is not None and not resumes:
         _clear(old)
     store.commit("running" if resumes else "starting")
+    if old is not None:
+        store.folder.remove_partial()
     if resumes:
         sound = {store[DONE].key(place) for place in found.done}
-        for key in store.folder.listing():
-            if key.endswith(PARTIAL) or (key.startswith(f"{DONE}/c") and key not in sound):
+        for key in set(store.folder.listing(DONE)) - sound:
+            if key.startswith(f"{DONE}/c"):
                 store.folder.remove(key)
     store.describe(list(store.members))
     store.fill(fixed)

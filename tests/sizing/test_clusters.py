@@ -84,6 +84,7 @@ def test_workers_need_no_input_file_and_may_all_be_replaced(site, client, method
             site.kill(site.workers[:1])
         elif len(reports) == 6:
             site.kill(site.workers)
+            Path("hut.zarr/lpsp/killed-while-writing.partial").touch()
             site.add_workers(2)
 
     run(study, "hut.zarr", client, progress=mishaps)
@@ -124,10 +125,8 @@ def test_a_bad_scheduler_is_refused(flags, message):
     assert (outcome.exit_code, message in outcome.stderr) == (2, True)
 
 
-@pytest.mark.parametrize(
-    ("queue", "line"), [("slurm", "#SBATCH -p short"), ("pbs", "#PBS -q short")]
-)
-def test_a_queues_jobs_come_from_dasks_configuration(queue, line, tmp_path, monkeypatch):
+@pytest.fixture
+def queues(tmp_path, monkeypatch):
     import dask.config
 
     monkeypatch.setattr(dask.config, "PATH", str(tmp_path))
@@ -140,9 +139,25 @@ def test_a_queues_jobs_come_from_dasks_configuration(queue, line, tmp_path, monk
         "queue": "short",
         "scheduler-options": {"host": "127.0.0.1"},
     }
-    with (
-        dask.config.set({f"jobqueue.{queue}.{key}": value for key, value in given.items()}),
-        _queue_cluster(queue, 0) as cluster,
-    ):
+    both = {f"jobqueue.{q}.{key}": value for q in ("slurm", "pbs") for key, value in given.items()}
+    with dask.config.set(both):
+        yield
+
+
+@pytest.mark.parametrize(
+    ("queue", "line"), [("slurm", "#SBATCH -p short"), ("pbs", "#PBS -q short")]
+)
+def test_a_queues_jobs_come_from_dasks_configuration(queue, line, queues):
+    with _queue_cluster(queue, 0) as cluster:
         assert line in cluster.job_script()
         assert "--nthreads 4" in cluster.job_script()
+
+
+@pytest.mark.parametrize(("queue", "submit"), [("slurm", "sbatch"), ("pbs", "qsub")])
+def test_a_refused_job_ends_the_run_with_the_queues_words(queue, submit, queues, monkeypatch):
+    Path(submit).write_text("#!/bin/sh\necho no such partition >&2\nexit 1\n")
+    Path(submit).chmod(0o755)
+    monkeypatch.setenv("PATH", str(Path.cwd()), prepend=os.pathsep)
+    outcome = cli("run", "hut.toml", "--scheduler", queue, "--workers", 2)
+    assert (outcome.exit_code, "no such partition" in outcome.stderr) == (2, True)
+    assert not Path("hut.zarr").exists()
