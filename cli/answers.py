@@ -67,6 +67,7 @@ def _print_text(result: "Result", question: Question, answer: "xr.Dataset") -> N
 def print_answer(result: "Result", question: Question, as_json: bool) -> None:
     """Print it, and exit with 3 if the store is finished and no design answers."""
     from hybridsize.sizing import near_best_ranges
+    from hybridsize.sizing.advice import warnings_on_robust
 
     within, notices = question.within, question.notices(result)
     answers: dict[str, Any] = {}
@@ -74,16 +75,19 @@ def print_answer(result: "Result", question: Question, as_json: bool) -> None:
         answers["ranges"] = near_best_ranges(result.cube, within)
     if as_json or within is None:
         answers[question.kind] = question.answer(result)
+    warnings = warnings_on_robust(answers["robust"], result.study) if "robust" in answers else []
     notify(notices)
     if as_json:
         tables = {name: records(answer, result.study) for name, answer in answers.items()}
-        print_json(summary(result) | tables | {"notices": notices})
+        texts = {"notices": notices} | ({"warnings": warnings} if "robust" in answers else {})
+        print_json(summary(result) | tables | texts)
     else:
         print_heading(result)
         if within is not None:
             _print_ranges(result, answers["ranges"], within)
         else:
             _print_text(result, question, answers[question.kind])
+    notify(warnings, "Warning")
 
     if within is not None:
         found = answers["ranges"]["designs"].any()

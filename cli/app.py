@@ -105,9 +105,11 @@ def open_study(name: str, settings: list[str] | None) -> "Study":
     from hybridsize.engine import load_study
 
     if "://" in name or Path(name, "zarr.json").is_file():
+        from hybridsize.cli.output import notify
         from hybridsize.sizing.store.layout import Store
         from hybridsize.sizing.store.provenance import stored_study
 
         store = Store.open(name)
+        notify([f"Series come from {name}. A file is read again only if its keys are changed."])
         return stored_study(store.attributes, store.folder.url).replace(overrides(settings))
     return load_study(study_path(name), overrides(settings))

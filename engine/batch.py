@@ -4,7 +4,7 @@
 checks them.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -106,14 +106,18 @@ def priced(study: Study, designs: Designs, totals: Mapping[str, Array]) -> dict[
     plant = study.spec.bound({v.key: np.asarray(designs[v.name], float) for v in study.variables})
     costs = price(plant, dict(totals))
     results = {**totals, **{name: _column(values, count) for name, values in costs.items()}}
-    refuse(
-        f"{study.source}: objective.limits.{name} is no result of this plant. "
-        f"{suggest(name, results)}"
-        for name in plant.limits
-        if name not in results
-    )
+    check_limits(study, results)
     results["feasible"] = violation(plant.limits, results) == 0
     return in_order(plant, results)
+
+
+def check_limits(study: Study, results: Collection[str]) -> None:
+    refuse(
+        f"{study.source}: objective.limits.{name} is no result that every design of this plant "
+        f"has. {suggest(name, results)}"
+        for name in study.spec.limits
+        if name not in results
+    )
 
 
 def in_order(spec: Spec, results: Mapping[str, Any]) -> dict[str, Any]:

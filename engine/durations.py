@@ -3,7 +3,7 @@
 import re
 from typing import Annotated
 
-from pydantic import AfterValidator
+from pydantic import BeforeValidator
 
 _SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _PATTERN = re.compile(rf"\s*(\d+\.?\d*|\.\d+)\s*({'|'.join(_SECONDS)})\s*")
@@ -26,9 +26,9 @@ def written(length_s: float) -> str:
     return f"{length_s:.10g}s"
 
 
-def _checked(text: str) -> str:
-    seconds(text)
+def _checked(text: object) -> object:
+    seconds(str(text))
     return text
 
 
-Duration = Annotated[str, AfterValidator(_checked)]
+Duration = Annotated[str, BeforeValidator(_checked)]

@@ -13,7 +13,7 @@ from hybridsize.engine.errors import InputError, at, refuse, suggest
 from hybridsize.engine.strategies.base import Prepared
 from hybridsize.engine.study import consistency
 from hybridsize.engine.study.spec import Spec
-from hybridsize.engine.study.study import Study
+from hybridsize.engine.study.study import Study, checked_study
 
 
 def evaluate(study: Study, designs: Mapping[str, Any]) -> xr.Dataset:
@@ -35,8 +35,11 @@ def evaluate(study: Study, designs: Mapping[str, Any]) -> xr.Dataset:
 def simulate(
     study: Study, design: Mapping[str, float] | None = None, *, trace: bool = False
 ) -> xr.Dataset:
-    """One design's results, and with `trace` its series along `time`."""
-    table = evaluate(study, design or {})
+    """One design's results, and with `trace` its series along `time`.
+
+    `design` may also be a row of a result, such as `result.best.sel(rho=1)`.
+    """
+    table = evaluate(study, {} if design is None else design)
     if table.sizes["design"] != 1:
         raise InputError("simulate takes one value of each variable. For several, use evaluate.")
     result = table.isel(design=0)
@@ -113,7 +116,11 @@ def attributes(study: Study) -> dict[str, dict[str, str]]:
 
 def checked_designs(study: Study, designs: Mapping[str, Any]) -> tuple[dict[str, Array], int]:
     """The designs as equally long arrays, held to the same rules as a study file's values."""
-    variables = {variable.name: variable for variable in study.variables}
+    variables = {variable.name: variable for variable in checked_study(study).variables}
+    if isinstance(designs, xr.Dataset):
+        designs = {name: designs[name].values for name in variables if name in designs}
+    if not hasattr(designs, "keys"):
+        raise InputError('designs go by variable, as in {"pv_size_kw": [10, 20]}. Give a dict.')
     with at(study.source):
         refuse(
             [

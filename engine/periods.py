@@ -1,12 +1,13 @@
 """Weighted representative periods, for studies too slow to simulate whole."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hybridsize.engine.components.base import ratio
 from hybridsize.engine.declare import Array, Section, Values, key
 from hybridsize.engine.durations import Duration, seconds, written
 from hybridsize.engine.errors import InputError
@@ -38,9 +39,8 @@ class Periods(Section):
         for first in chosen * steps:
             start = timeline.start + pd.Timedelta(seconds=first * timeline.step_s)
             powers = {name: p[first : first + steps].copy() for name, p in inputs.powers.items()}
-            parts.append(
-                replace(inputs, timeline=replace(timeline, start=start, steps=steps), powers=powers)
-            )
+            own = replace(timeline, start=start, steps=steps, skipped_s=first * timeline.step_s)
+            parts.append(replace(inputs, timeline=own, powers=powers))
         listed = ", ".join(
             f"{p.timeline.start:%d %b %H:%M} ({w:.1%})"
             for p, w in zip(parts[:12], weights, strict=False)
@@ -87,10 +87,16 @@ def merged(found: Sequence[Values], weights: Array, quantities: dict[str, Quanti
     totals = {}
     for name in found[0]:
         values = np.broadcast_arrays(*(period[name] for period in found))
-        if (merge := _MERGES.get(quantities[name].over_periods)) is not None:
-            totals[name] = merge(values, axis=0)
+        rule = quantities[name].over_periods
+        if rule in _MERGES:
+            totals[name] = _MERGES[rule](values, axis=0)
+        elif rule == "mean":
+            totals[name] = _weighted(weights, values)
         else:
-            totals[name] = sum(
-                weight * value for weight, value in zip(weights, values, strict=True)
-            )
+            shares = [weight * period[rule] for weight, period in zip(weights, found, strict=True)]
+            totals[name] = ratio(_weighted(shares, values), sum(shares), 0.0)
     return totals
+
+
+def _weighted(weights: Iterable[Any], values: Iterable[Any]) -> Any:
+    return sum(weight * value for weight, value in zip(weights, values, strict=True))

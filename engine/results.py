@@ -10,7 +10,7 @@ from typing import NamedTuple
 class Quantity(NamedTuple):
     unit: str
     meaning: str
-    over_periods: str = "mean"  # or "max" or "min": how representative periods combine
+    over_periods: str = "mean"  # or "max", "min", or for a ratio the result that weights it
 
 
 RESULTS = {

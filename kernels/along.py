@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from hybridsize.kernels.lanes import LANES, VECTOR, lanes_type
+from hybridsize.kernels.lanes import LANES, REGISTER, VECTOR, lanes_type
 
 Cursor: TypeAlias = Any
 
@@ -19,24 +19,12 @@ def _shuffled(builder: Any, value: Any, sources: list[int]) -> Any:
     return builder.shuffle_vector(value, VECTOR(None), ir.VectorType(_INDEX, LANES)(sources))
 
 
-def _register(context: Any) -> int:
-    features = context.codegen().magic_tuple()[2]
-    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
-
-
-@intrinsic
-def register_lanes(typing: Any) -> Any:
-    """How many lanes one of this processor's registers holds."""
-    return types.intp(), lambda context, *_: context.get_constant(types.intp, _register(context))
-
-
 @intrinsic
 def first_register(typing: Any, value: Any) -> Any:
-    """The first `register_lanes`, and zeros. Work on the other lanes then compiles to nothing."""
+    """The first `REGISTER`, and zeros. Work on the other lanes then compiles to nothing."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        register = _register(context)
-        return _shuffled(builder, values[0], [n + LANES * (n >= register) for n in range(LANES)])
+        return _shuffled(builder, values[0], [n + LANES * (n >= REGISTER) for n in range(LANES)])
 
     return lanes_type(value), lower
 
@@ -46,10 +34,10 @@ def running_sum(typing: Any, value: Any) -> Any:
     """Each lane plus all before it: first within each register, then from one to the next."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        total, register = values[0], _register(context)
+        total = values[0]
         for width in (1 << level for level in range(LANES.bit_length() - 1)):
-            if width < register:
-                shifted = [n - width if n % register >= width else LANES + n for n in range(LANES)]
+            if width < REGISTER:
+                shifted = [n - width if n % REGISTER >= width else LANES + n for n in range(LANES)]
                 total = builder.fadd(total, _shuffled(builder, total, shifted))
             else:
                 ends = [lane // (2 * width) * 2 * width + width - 1 for lane in range(LANES)]

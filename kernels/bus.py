@@ -9,6 +9,8 @@ from hybridsize.kernels.jit import step
 from hybridsize.kernels.lanes import Lanes, maximum, multiply_add, spread, where
 from hybridsize.kernels.packs import Array
 
+_ROUNDING = 1e-10  # of a sum over the steps
+
 
 class Powers(NamedTuple):
     """Series at the bus, in kW. `wind` and `pv` hold one series per component, per kW of size."""
@@ -36,6 +38,13 @@ def output_kw(sizes_kw: Any, per_kw: Any, index: Any) -> Lanes:
 
 
 @step
+def plus_output(power_kw: Lanes, sizes_kw: Any, per_kw: Any, index: Any) -> Lanes:
+    for source in range(len(sizes_kw)):
+        power_kw = multiply_add(sizes_kw[source], per_kw[source][index], power_kw)
+    return power_kw
+
+
+@step
 def less_output(power_kw: Lanes, sizes_kw: Any, per_kw: Any, index: Any) -> Lanes:
     """A power less the joint output of a group of sources."""
     for source in range(len(sizes_kw)):
@@ -55,12 +64,12 @@ def unserved_kw(shortfall_kw: Lanes, zero_kw: float) -> Lanes:
 
 
 @step
-def count_supply(so_far: Supply, shortfall_kw: Lanes, spilled_kw: Lanes, zero_kw: float) -> Supply:
+def count_shortfall(so_far: Supply, shortfall_kw: Lanes, zero_kw: float) -> Supply:
     outage = shortfall_kw > zero_kw
     present = where(outage, so_far.present_outage + 1.0, 0.0)
     return Supply(
         where(outage, so_far.unserved + shortfall_kw, so_far.unserved),
-        so_far.spilled + spilled_kw,
+        so_far.spilled,
         where(outage, so_far.outage_steps + 1.0, so_far.outage_steps),
         present,
         maximum(so_far.longest_outage, present),
@@ -68,7 +77,25 @@ def count_supply(so_far: Supply, shortfall_kw: Lanes, spilled_kw: Lanes, zero_kw
 
 
 @step
-def count_served(so_far: Supply, spilled_kw: Lanes) -> Supply:
-    """`count_supply` for a step in which no lane falls short."""
-    spilled = so_far.spilled + spilled_kw
-    return Supply(so_far.unserved, spilled, so_far.outage_steps, spread(0.0), so_far.longest_outage)
+def count_served(so_far: Supply) -> Supply:
+    """`count_shortfall` for a step in which no lane falls short."""
+    unserved, spilled, outage_steps, _, longest_outage = so_far
+    return Supply(unserved, spilled, outage_steps, spread(0.0), longest_outage)
+
+
+@step
+def count_supply(so_far: Supply, shortfall_kw: Lanes, spilled_kw: Lanes, zero_kw: float) -> Supply:
+    counted = count_shortfall(so_far, shortfall_kw, zero_kw)
+    return Supply(counted.unserved, counted.spilled + spilled_kw, *counted[2:])
+
+
+@step
+def balanced(counted: Supply, summed: Powers, wind_kw: Any, pv_kw: Any, others: Lanes) -> Supply:
+    """With the spill that balances the bus, which spares a kernel from counting it at each step.
+
+    `summed` holds each series' sum, and `others` is the net output of all but wind and PV.
+    """
+    given = output_kw(wind_kw, summed.wind, 0) + output_kw(pv_kw, summed.pv, 0) + counted.unserved
+    spilled = (given + others) - summed.load[0]
+    spilled = where(spilled > _ROUNDING * (given + summed.load[0]), spilled, 0.0)
+    return Supply(counted.unserved, spilled, *counted[2:])

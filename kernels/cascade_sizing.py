@@ -6,7 +6,7 @@ device has delivered, in kW·steps, from an arbitrary origin.
 
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.along import Cursor, first_register, load, moved, register_lanes
+from hybridsize.kernels.along import Cursor, first_register, load, moved
 from hybridsize.kernels.filters import (
     BLOCK,
     ENERGY,
@@ -21,6 +21,7 @@ from hybridsize.kernels.filters import (
 from hybridsize.kernels.jit import kernel, step
 from hybridsize.kernels.lanes import (
     LANES,
+    REGISTER,
     Lanes,
     any_of,
     maximum,
@@ -145,7 +146,7 @@ def _count_moments(duties: Duties, device: int, energy: Cursor) -> None:
     """One register at a time, or twelve sums would not fit the registers."""
     origin = duties.origin[device]
     m1, m2, m3, m4, m5, m6, m7, m8, m9, m10, m11, m12 = take(duties.moments, device * LANES)
-    for i in range(0, BLOCK, register_lanes()):
+    for i in range(0, BLOCK, REGISTER):
         e1 = load(energy, i) - origin
         e2 = e1 * e1
         e3 = e2 * e1

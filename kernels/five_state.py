@@ -3,13 +3,25 @@
 import math
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.backup import backup_kw, may_run, stopped, unused_backup, use_backup
+import numpy as np
+
+from hybridsize.kernels.backup import (
+    BackupUse,
+    backup_kw,
+    may_run,
+    stopped,
+    unused_backup,
+    use_backup,
+)
 from hybridsize.kernels.bus import (
     Powers,
+    Supply,
+    balanced,
     count_served,
-    count_supply,
+    count_shortfall,
     no_supply,
     output_kw,
+    plus_output,
     unserved_kw,
 )
 from hybridsize.kernels.jit import by_model, kernel, step
@@ -18,6 +30,7 @@ from hybridsize.kernels.lanes import (
     Lanes,
     Mask,
     any_of,
+    clip,
     maximum,
     minimum,
     spread,
@@ -25,6 +38,7 @@ from hybridsize.kernels.lanes import (
 )
 from hybridsize.kernels.packs import Array, is_traced, put, record, take
 from hybridsize.kernels.storage import (
+    StoreUse,
     count_store,
     exchange,
     state_of_charge,
@@ -65,7 +79,7 @@ class Balance(NamedTuple):
 @step
 def _balance(plant: Plant, powers: Powers, index: Any) -> Balance:
     wind = output_kw(plant.wind_kw, powers.wind, index)
-    renewable = wind + output_kw(plant.pv_kw, powers.pv, index)
+    renewable = plus_output(wind, plant.pv_kw, powers.pv, index)
     return Balance(spread(powers.load[index]), wind, renewable)
 
 
@@ -112,28 +126,38 @@ def _events(plant: Plant, state: Lanes, expected: Expected) -> Any:
     )
 
 
+class Moment(NamedTuple):
+    t: Any
+    stored_kwh: Lanes
+    fuel_cell_kw: Lanes
+    calm: bool  # the fuel cell is off in every lane, and stays so in the present state
+    step_h: float
+    zero_kw: float
+
+
 @by_model
-def _expect(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: Any) -> Any:
+def _expect(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: Moment) -> Any:
     """What is `Expected` after a step."""
 
 
 @_expect.register(None)
 def _at_present(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: Any) -> Expected:
-    _, stored_kwh, _, _, _ = moment
-    return Expected(now, stored_kwh, stored_kwh, stored_kwh)
+    return Expected(now, moment.stored_kwh, moment.stored_kwh, moment.stored_kwh)
 
 
 @_expect.register(Outlook)
 def _rolled_out(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: Any) -> Expected:
-    t, stored_kwh, fuel_cell_kw, step_h, zero_kw = moment
+    t, stored_kwh, fuel_cell_kw, calm, step_h, zero_kw = moment
     energy = _balance(plant, outlook.energy, t)
     short = _is_short(plant, energy, stored_kwh, step_h)
     lowest, highest = spread(math.inf), spread(-math.inf)
     ahead, undecided = 0, True
     while undecided:
-        net_kw = _net_kw(state, _balance(plant, outlook.ahead, (t, ahead)))
-        fuel_cell_kw = _fuel_cell_kw(plant, state, net_kw, fuel_cell_kw, zero_kw)
-        _, stored_kwh = exchange(plant.battery, stored_kwh, net_kw - fuel_cell_kw, step_h)
+        net_kw = _net_kw(state, _balance(plant, outlook.ahead, (t, np.uint64(ahead))))
+        if not calm:
+            fuel_cell_kw = _fuel_cell_kw(plant, state, net_kw, fuel_cell_kw, zero_kw)
+            net_kw -= fuel_cell_kw
+        _, stored_kwh = exchange(plant.battery, stored_kwh, net_kw, step_h)
         lowest, highest = minimum(lowest, stored_kwh), maximum(highest, stored_kwh)
         expected = Expected(
             energy, lowest, highest, lowest if outlook.start_on_any_step else highest
@@ -141,34 +165,82 @@ def _rolled_out(outlook: Any, plant: Plant, state: Lanes, now: Balance, moment: 
         full, low, drained, refilled = _events(plant, state, expected)
         # A test of every SOC that has failed once stays failed, so most roll-outs end early.
         may_start = short & (~low if outlook.start_on_any_step else low)
+        possible = ((state < BATTERY_ONLY) & (full | may_start)) | drained
         ahead += 1
         undecided = ahead < outlook.ahead.load.shape[1] and any_of(
-            ((state < BATTERY_ONLY) & (full | may_start)) | drained | refilled
+            possible if calm else possible | refilled
         )
     return expected
 
 
 @step
-def _next_state(
-    plant: Plant, state: Lanes, expected: Expected, stored_kwh: Lanes, step_h: float
-) -> Lanes:
+def _next_state(plant: Plant, state: Lanes, expected: Expected, moment: Moment) -> Lanes:
     load, wind, renewable = expected.energy
     full, low, drained, refilled = _events(plant, state, expected)
     on_renewables = state < BATTERY_ONLY
-    following = where((state == WIND) & (load > wind), WIND_AND_PV, state)
-    following = where((state == DISCHARGING) & (load < renewable), WIND_AND_PV, following)
-    following = where((state == WIND_AND_PV) & (load > renewable), DISCHARGING, following)
-    following = where(((state == WIND_AND_PV) & (load < wind)) | drained, WIND, following)
-    if any_of(low | (state == FUEL_CELL)):
-        empty = on_renewables & low & _is_short(plant, expected.energy, stored_kwh, step_h)
+    # States 1 to 3 are a ladder: one up if the sources fall short, one down if fewer would do.
+    up = where(load > where(state == WIND, wind, renewable), 1.0, 0.0)
+    down = where(load < where(state == DISCHARGING, renewable, wind), 1.0, 0.0)
+    following = clip(state + up - down, WIND, DISCHARGING)
+    if any_of(low):
+        short = _is_short(plant, expected.energy, moment.stored_kwh, moment.step_h)
+        following = where(low & short, FUEL_CELL, following)
+    ended = drained
+    if not moment.calm:
         covered = (state == FUEL_CELL) & (plant.battery.size_kwh <= 0.0) & (load <= renewable)
-        following = where(empty, FUEL_CELL, where(refilled | covered, WIND, following))
-    return where(on_renewables & full, BATTERY_ONLY, following)
+        ended |= refilled | covered
+    return where(on_renewables, where(full, BATTERY_ONLY, following), where(ended, WIND, state))
+
+
+class Machine(NamedTuple):
+    state: Lanes
+    supply: Supply
+    battery: StoreUse
+    fuel_cell: BackupUse
+
+
+@step
+def _advance(plant: Plant, machine: Machine, t: int, calm: bool, given: Any) -> Machine:
+    powers, outlook, step_h, zero_kw, trace, trace_from = given
+    state, supply, battery, fuel_cell = machine
+    index = np.uint64(t)  # or each read would first test for a negative one
+    now = _balance(plant, powers, index)
+    net_kw = _net_kw(state, now)
+    disconnected_kw = net_kw - (now.load - now.renewable)
+    if calm:
+        fuel_cell = stopped(fuel_cell)
+    else:
+        power_kw = _fuel_cell_kw(plant, state, net_kw, fuel_cell.power_kw, zero_kw)
+        fuel_cell = use_backup(plant.fuel_cell, fuel_cell, power_kw)
+        net_kw -= power_kw
+
+    battery_kw, stored_kwh = exchange(plant.battery, battery.stored_kwh, net_kw, step_h)
+    battery = count_store(battery, battery_kw, stored_kwh)
+    shortfall_kw = net_kw - battery_kw
+    if any_of(shortfall_kw > zero_kw):
+        supply = count_shortfall(supply, shortfall_kw, zero_kw)
+    else:
+        supply = count_served(supply)
+
+    if is_traced(trace, t - trace_from):
+        stores = battery_kw, state_of_charge(plant.battery, stored_kwh)
+        rest = unserved_kw(shortfall_kw, zero_kw), disconnected_kw - minimum(shortfall_kw, 0.0)
+        record(trace, t - trace_from, (*stores, fuel_cell.power_kw, *rest, state))
+
+    moment = Moment(index, stored_kwh, fuel_cell.power_kw, calm, step_h, zero_kw)
+    expected = _expect(outlook, plant, state, now, moment)
+    return Machine(_next_state(plant, state, expected, moment), supply, battery, fuel_cell)
+
+
+@step
+def _is_calm(plant: Plant, machine: Machine) -> bool:
+    return not any_of(may_run(plant.fuel_cell, machine.state == FUEL_CELL, machine.fuel_cell))
 
 
 @kernel
 def run_five_state(
     powers: Powers,
+    summed: Powers,
     outlook: Outlook | None,
     plants: Plant,
     step_h: float,
@@ -178,39 +250,16 @@ def run_five_state(
     trace_from: int,
 ) -> None:
     """Fill `totals`: (Supply, StoreUse, BackupUse)."""
+    steps, given = len(powers.load), (powers, outlook, step_h, zero_kw, trace, trace_from)
     for design in range(0, len(plants.initial_kwh), LANES):
-        plant = take(plants, design)
-        supply, battery, fuel_cell = no_supply(), unused_store(plant.initial_kwh), unused_backup()
-        state = spread(WIND)
-
-        for t in range(len(powers.load)):
-            now = _balance(plant, powers, t)
-            net_kw = _net_kw(state, now)
-            disconnected_kw = net_kw - (now.load - now.renewable)
-            if not any_of(may_run(plant.fuel_cell, state == FUEL_CELL, fuel_cell)):
-                fuel_cell = stopped(fuel_cell)
-            else:
-                power_kw = _fuel_cell_kw(plant, state, net_kw, fuel_cell.power_kw, zero_kw)
-                fuel_cell = use_backup(plant.fuel_cell, fuel_cell, power_kw)
-                net_kw -= power_kw
-
-            battery_kw, stored_kwh = exchange(plant.battery, battery.stored_kwh, net_kw, step_h)
-            battery = count_store(battery, battery_kw, stored_kwh)
-            shortfall_kw = net_kw - battery_kw
-            spilled_kw = disconnected_kw - minimum(shortfall_kw, 0.0)
-            if any_of(shortfall_kw > zero_kw):
-                supply = count_supply(supply, shortfall_kw, spilled_kw, zero_kw)
-            else:
-                supply = count_served(supply, spilled_kw)
-
-            if is_traced(trace, t - trace_from):
-                soc = state_of_charge(plant.battery, battery.stored_kwh)
-                missing_kw = unserved_kw(shortfall_kw, zero_kw)
-                row = (battery_kw, soc, fuel_cell.power_kw, missing_kw, spilled_kw, state)
-                record(trace, t - trace_from, row)
-
-            moment = (t, battery.stored_kwh, fuel_cell.power_kw, step_h, zero_kw)
-            expected = _expect(outlook, plant, state, now, moment)
-            state = _next_state(plant, state, expected, battery.stored_kwh, step_h)
-
-        put(totals, design, (supply, battery, fuel_cell))
+        plant, t = take(plants, design), 0
+        now = Machine(spread(WIND), no_supply(), unused_store(plant.initial_kwh), unused_backup())
+        while t < steps:
+            # A loop of its own keeps the idle fuel cell's sums out of the registers.
+            while t < steps and _is_calm(plant, now):
+                now, t = _advance(plant, now, t, True, given), t + 1
+            while t < steps and not _is_calm(plant, now):
+                now, t = _advance(plant, now, t, False, given), t + 1
+        others = now.battery.net_output + now.fuel_cell.output
+        supply = balanced(now.supply, summed, plant.wind_kw, plant.pv_kw, others)
+        put(totals, design, (supply, now.battery, now.fuel_cell))

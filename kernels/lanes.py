@@ -12,12 +12,25 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 16
+
+def _processor() -> tuple[int, int]:
+    """How many numbers a vector register holds, and how many of them one operation works on."""
+    features = config.CPU_FEATURES if config.CPU_FEATURES is not None else get_host_cpu_features()
+    register = 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+    in_halves = (config.CPU_NAME or binding.get_host_cpu_name()) == "znver1"
+    return register, min(register, 2) if in_halves else register
+
+
+REGISTER, _AT_ONCE = _processor()
+# Two operations side by side hide each other's latency. More would spill the state to memory.
+LANES = 2 * _AT_ONCE
+MOST_LANES = 16
 
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any

@@ -114,8 +114,8 @@ def put(typing: Any, packed: Any, first: Any, lanes: Any) -> Any:
 
 
 @step
-def is_traced(trace: Array, row: int) -> bool:
-    return 0 <= row < trace.shape[0]
+def is_traced(trace: Array, row: int) -> Any:
+    return np.uint64(row) < np.uint64(trace.shape[0])  # a negative row wraps to a huge one
 
 
 @step

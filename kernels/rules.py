@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 from hybridsize.kernels.backup import backup_kw, may_run, stopped, unused_backup, use_backup
 from hybridsize.kernels.bus import (
     Powers,
+    balanced,
     count_served,
-    count_supply,
+    count_shortfall,
     less_output,
     no_supply,
     unserved_kw,
@@ -86,6 +87,7 @@ def _run(plant: Plant, unit: Any, use: Any, loop: LoopUse, net_kw: Lanes, now: M
 @kernel
 def run_rules(
     powers: Powers,
+    summed: Powers,
     plants: Plant,
     step_h: float,
     zero_kw: float,
@@ -117,17 +119,19 @@ def run_rules(
             battery = count_store(battery, battery_kw, stored_kwh)
             surplus_kw = maximum(battery_kw - net_kw, 0.0)
             loop = electrolyse(plant.loop, loop, surplus_kw, step_h, zero_kw)
-            spilled_kw = surplus_kw - loop.electrolyser.power_kw
             if backed_up:
-                supply = count_supply(supply, net_kw - battery_kw, spilled_kw, zero_kw)
+                supply = count_shortfall(supply, net_kw - battery_kw, zero_kw)
             else:
-                supply = count_served(supply, spilled_kw)
+                supply = count_served(supply)
 
             if is_traced(trace, t - trace_from):
                 stores = (battery_kw, state_of_charge(plant.battery, stored_kwh))
                 hydrogen = (-loop.electrolyser.power_kw, tank_level(plant.loop, loop))
+                spilled_kw = surplus_kw - loop.electrolyser.power_kw
                 rest = (unserved_kw(net_kw - battery_kw, zero_kw), spilled_kw)
                 row = (*stores, first.power_kw, second.power_kw, *hydrogen, *rest)
                 record(trace, t - trace_from, row)
 
+        others = battery.net_output + first.output + second.output - loop.electrolyser.output
+        supply = balanced(supply, summed, plant.wind_kw, plant.pv_kw, others)
         put(totals, design, (supply, battery, first, second, loop))

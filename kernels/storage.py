@@ -57,6 +57,9 @@ MAX_V = 16.5
 OPEN_CIRCUIT_V = (11.6, 12.0, 12.2, 12.4, 12.7, 13.0)
 DISCHARGE_OHM = (0.0095, 0.0050, 0.0045, 0.0041, 0.0040, 0.0040)
 CHARGE_OHM = (0.0040, 0.0040, 0.0041, 0.0045, 0.0050, 0.0095)
+# The source's voltage moves with the charge during a step. Its mean acts as a further resistance;
+# without that, a long step would sell at the top of its swing and buy at the bottom.
+_SAG_OHM_PER_H = (OPEN_CIRCUIT_V[-1] - OPEN_CIRCUIT_V[0]) / (2 * BLOCK_AH)
 
 
 @by_model
@@ -119,9 +122,10 @@ def _within_voltage(amps: Lanes, ohm: Lanes, spare_v: Lanes) -> Lanes:
 
 
 @step
-def _circuit(store: LeadAcid, stored_kwh: Lanes) -> Any:
-    soc = stored_kwh * _per_size(store)
-    return _at_soc(OPEN_CIRCUIT_V, soc), _at_soc(CHARGE_OHM, soc), _at_soc(DISCHARGE_OHM, soc)
+def _circuit(store: LeadAcid, stored_kwh: Lanes, step_h: float) -> Any:
+    soc, sag_ohm = stored_kwh * _per_size(store), _SAG_OHM_PER_H * step_h
+    charge_ohm, discharge_ohm = _at_soc(CHARGE_OHM, soc), _at_soc(DISCHARGE_OHM, soc)
+    return _at_soc(OPEN_CIRCUIT_V, soc), charge_ohm + sag_ohm, discharge_ohm + sag_ohm
 
 
 @step
@@ -137,7 +141,7 @@ def state_of_charge(store: Any, stored_kwh: Lanes) -> Lanes:
 
 @power_limits.register(LeadAcid)
 def _lead_acid_limits(store: LeadAcid, stored_kwh: Lanes, step_h: float) -> Any:
-    volts, charge_ohm, discharge_ohm = _circuit(store, stored_kwh)
+    volts, charge_ohm, discharge_ohm = _circuit(store, stored_kwh, step_h)
     amps_per_kwh = _per_size(store) * (BLOCK_AH / step_h)
     room_amps = (store.ceiling_kwh - stored_kwh) * (amps_per_kwh / store.coulombic_efficiency)
     amps_in = _within_voltage(room_amps, charge_ohm, MAX_V - volts)
@@ -152,7 +156,7 @@ def _lead_acid_limits(store: LeadAcid, stored_kwh: Lanes, step_h: float) -> Any:
 
 @stored_after.register(LeadAcid)
 def _lead_acid_after(store: LeadAcid, stored_kwh: Lanes, power_kw: Lanes, step_h: float) -> Lanes:
-    volts, charge_ohm, discharge_ohm = _circuit(store, stored_kwh)
+    volts, charge_ohm, discharge_ohm = _circuit(store, stored_kwh, step_h)
     discharging = power_kw > 0.0
     converter = where(discharging, 1.0 / store.discharge_efficiency, store.charge_efficiency)
     block_w = power_kw * converter * (_per_size(store) * (1000 * BLOCK_KWH))
@@ -193,9 +197,3 @@ def count_store(so_far: StoreUse, power_kw: Lanes, stored_kwh: Lanes) -> StoreUs
         so_far.throughput + abs(power_kw),
         maximum(so_far.peak_kw, abs(power_kw)),
     )
-
-
-@step
-def use_store(store: Any, so_far: StoreUse, power_kw: Lanes, step_h: float) -> StoreUse:
-    """Count one step at a power within `power_limits`."""
-    return count_store(so_far, power_kw, stored_after(store, so_far.stored_kwh, power_kw, step_h))

@@ -28,13 +28,22 @@ def warnings_on(best: xr.Dataset, study: Study) -> list[str]:
         rows = best.isel({axis.name: i for axis, i in zip(study.axes, index, strict=True)})
         columns = {str(name): rows[name].values for name in rows.variables}
         where = ", ".join(f"{axis.name} = {columns[axis.name]}" for axis in study.axes)
-        for warning in (*_infeasible(columns, scenario), *_on_edges(columns, study)):
+        own = scenario.spec.dispatch.warnings(scenario.spec, columns)
+        for warning in (*_infeasible(columns, scenario), *_on_edges(columns, scenario), *own):
             found.setdefault(warning, []).append(where)
     everywhere = len(list(study.scenario_indices()))
     return [
         warning if len(places) == everywhere else f"With {_some(places)}: {warning}"
         for warning, places in found.items()
     ]
+
+
+def warnings_on_robust(robust: xr.Dataset, study: Study) -> list[str]:
+    """For the design that is chosen for all scenarios."""
+    chosen = xr.broadcast(robust.isel(chosen_for=0).reset_coords())[0]
+    rho = chosen["rho"].broadcast_like(chosen["feasible"])
+    columns = {str(name): held.values.ravel() for name, held in chosen.items()}
+    return list(_on_edges(columns | {"rho": rho.values.ravel()}, study))
 
 
 def _some(places: list[str]) -> str:
@@ -57,14 +66,19 @@ def _infeasible(columns: dict[str, Any], study: Study) -> Iterator[str]:
 
 def _on_edges(columns: dict[str, Any], study: Study) -> Iterator[str]:
     """A lower end of zero is no edge: nothing lies beyond it."""
+    unread = set(study.spec.dispatch.leaves_to_siblings(study.spec))
     for variable in study.variables:
-        if variable.low == variable.high:
+        if (
+            variable.low == variable.high
+            or variable.key in unread
+            or not study.spec.meaning_of(variable.key)
+        ):
             continue
         near = 1e-3 * (variable.high - variable.low) if variable.continuous else 0
         for word, end in (("lower", variable.low), ("upper", variable.high)):
             there = columns["feasible"] & (np.abs(columns[variable.name] - end) <= near)
             if there.any() and end != 0:
-                rhos = ", ".join(f"{rho:g}" for rho in columns["rho"][there])
+                rhos = ", ".join(f"{rho:g}" for rho in dict.fromkeys(columns["rho"][there]))
                 yield (
                     f"{variable.name} is at the {word} end of its range, {end:g}, for ρ = {rhos}. "
                     f"A better design may lie beyond: widen {variable.key}."

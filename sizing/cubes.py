@@ -38,10 +38,11 @@ def study_of(data: xr.Dataset) -> Study:
             "Give xarray.open_zarr(OUT), or the cube of a result."
         )
     study = stored_study(data.attrs, data.encoding.get("source", "."))
+    names = [axis.name for axis in study.axes] + [v.name for v in study.variables if DONE in data]
     refuse(
-        f"the dataset has lost its coordinate {axis.name}. Select without drop=True."
-        for axis in study.axes
-        if axis.name not in data.coords
+        f"the dataset has lost its coordinate {name}. Select without drop=True."
+        for name in names
+        if name not in data.variables
     )
     changes = {}
     for axis in study.axes:

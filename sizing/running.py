@@ -10,7 +10,7 @@ import xarray as xr
 from hybridsize.engine import batch
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.evaluation import attributes
-from hybridsize.engine.study.study import Study
+from hybridsize.engine.study.study import Study, checked_study
 from hybridsize.sizing.choice import best_designs
 from hybridsize.sizing.execution import Cluster, Executor, Threads
 from hybridsize.sizing.grid import Grid
@@ -52,7 +52,7 @@ def run(
         raise InputError("workers counts local threads: give at least 1, and no client beside it.")
     folder = Folder(output)
     opening.check_target(folder)
-    plan = plan_of(study)
+    plan = plan_of(checked_study(study))
     store, fixed = opening.planned(folder, plan.scenarios, plan.sizes, plan.chunk)
     if Store.find(folder) is None:
         opening.check_space(store, 0)

@@ -56,6 +56,7 @@ def cell(name: str, value: Any) -> str:
 def records(table: "xr.Dataset", study: "Study") -> list[dict[str, Any]]:
     """A dataset's rows as plain values, with whole variables as integers."""
     dimensions = max((held.dims for held in table.data_vars.values()), key=len)
+    table = table.drop_dims(set(table.dims) - set(dimensions))
     frame = table.compute().to_dataframe(dim_order=dimensions)
     named = [name for name in dimensions if name in table.coords]
     rows = (frame.reset_index(named) if named else frame).to_dict("records")

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Literal
 
 from hybridsize.engine.components.base import COMPONENTS, Renewable
+from hybridsize.engine.components.presets import presets
 from hybridsize.engine.declare import FRACTION, Array, key
 from hybridsize.engine.errors import InputError, at
 from hybridsize.engine.series.inputs import Shelf
@@ -54,6 +55,8 @@ class PV(Renewable):
                 "Add one of them."
             )
         series = shelf.take(name)
+        if self.losses > 0.5:
+            shelf.notices.append(f"PV losses of {self.losses:g} are the share lost, not that kept.")
         if series.quantity == "yield":
             self._refuse(_PLANE_KEYS + _MODULE_KEYS, f"series.{name} is already output per kWp")
             output = series.values
@@ -62,7 +65,9 @@ class PV(Renewable):
         return replace(series, values=output * (1 - self.losses) if self.losses else output)
 
     def _refuse(self, keys: tuple[str, ...], reason: str) -> None:
-        if self.preset is None and (given := [k for k in keys if k in self.model_fields_set]):
+        preset = presets()[self.preset].keys if self.preset else {}
+        changed = (k for k in keys if getattr(self, k) != preset.get(k))
+        if given := [k for k in changed if k in self.model_fields_set]:
             raise InputError(f"{', '.join(given)} would be ignored: {reason}. Remove it.")
 
     def _from_irradiance(self, series: Series, name: str, shelf: Shelf) -> Array:

@@ -95,4 +95,8 @@ class Wind(Renewable):
                     "hub_height_m needs the wind speeds' height. Add measured_height_m."
                 )
             speed_m_s = speed_m_s * (self.hub_height_m / measured_m) ** self.shear_exponent
+        elif series.height_m is not None:
+            shelf.notices.append(
+                f"With no hub_height_m, the wind at {series.height_m:g} m is taken as the hub's."
+            )
         return replace(series, values=turbine.at(speed_m_s))

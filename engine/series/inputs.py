@@ -13,7 +13,7 @@ from hybridsize.engine.durations import seconds
 from hybridsize.engine.errors import InputError, at, collect, refuse
 from hybridsize.engine.series.align import common_timeline
 from hybridsize.engine.series.model import Series, Site, Timeline
-from hybridsize.engine.series.plausibility import doubts
+from hybridsize.engine.series.plausibility import doubts, site_doubts
 from hybridsize.engine.series.resample import onto
 from hybridsize.engine.series.source import Generator, Library, Source
 
@@ -69,6 +69,7 @@ def read_shelf(sources: Mapping[str, Source], site: Site, library: Library, plac
         source = sources[name]
         with collect(problems), at(f"{place}.{name}"):
             reading = library.read(name, source, shelf.site)
+            shelf.notices += site_doubts(site, reading.site, f"{place}.{name}")
             shelf.site = shelf.site.completed_by(reading.site)
             shelf.notices += [f"{place}.{name}: {notice}" for notice in reading.notices]
             factor = source.scale / source.converter_efficiency

@@ -71,6 +71,7 @@ class Timeline:
     step_s: float
     steps: int
     utc_offset_h: float | None = None
+    skipped_s: float | None = None  # of a representative period: the time before it in the whole
 
     @classmethod
     def of(cls, series: Series) -> "Timeline":

@@ -1,6 +1,7 @@
 """Series passed from Python as pandas or xarray objects."""
 
 import hashlib
+import os
 from typing import Any
 
 import pandas as pd
@@ -12,13 +13,13 @@ from hybridsize.engine.series.model import Reading, Site
 from hybridsize.engine.series.reading.binary import from_frame
 from hybridsize.engine.series.reading.columns import Measured, series_of
 from hybridsize.engine.series.source import Library
-from hybridsize.engine.series.units import QUANTITIES, own_unit, unit_named
+from hybridsize.engine.series.units import QUANTITIES, own_unit, split_header, unit_named
 
 
 class ObjectSource(Measured):
     """From Python, a `pandas.Series` or `xarray.DataArray`, bare or as `{"data": ..., ...}`."""
 
-    data: str = key("The object, whose `attrs['units']` may state its unit")
+    data: str = key("The object, whose name or `attrs['units']` may state its unit")
 
     def read(self, name: str, site: Site, library: Library) -> Reading:
         if self.data not in library.objects:
@@ -28,6 +29,7 @@ class ObjectSource(Measured):
         stated = column.attrs.get("units")
         if stated is not None and unit_named(stated) is None:
             raise InputError(f'its attrs give the unknown unit "{stated}". Mend or remove them.')
+        stated = stated or split_header(str(column.name))[1]
         if stated is None and self.unit is None and name in QUANTITIES:
             stated = own_unit(QUANTITIES[name])
             notices.append(f"nothing states the unit, so it is taken as {stated}.")
@@ -46,8 +48,10 @@ def set_aside(node: Any, objects: dict[str, Any], name: str = "") -> Any:
         column = node.to_series().copy() if isinstance(node, xr.DataArray) else node.copy()
         column.attrs = dict(node.attrs)
         digest = hashlib.sha256(pd.util.hash_pandas_object(column).to_numpy().tobytes())
-        digest.update(f"{column.index.dtype} {column.attrs.get('units')}".encode())
+        digest.update(f"{column.index.dtype} {column.name} {column.attrs.get('units')}".encode())
         label = digest.hexdigest()[:16]
         objects[label] = column
         return label if name.rpartition(".")[2] == "data" else {"data": label}
+    if isinstance(node, os.PathLike):
+        return os.fspath(node)
     return node.tolist() if hasattr(node, "tolist") else node

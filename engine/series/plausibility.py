@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from hybridsize.engine.declare import HOURS_PER_YEAR, Array
-from hybridsize.engine.durations import DAY_S
+from hybridsize.engine.durations import DAY_S, written
 from hybridsize.engine.series.model import Series, Site, Timeline
 from hybridsize.engine.series.resample import on_clock, onto
 
@@ -47,10 +47,36 @@ def _clock_time(hours: float) -> str:
     return "{:02}:{:02}".format(*divmod(round(hours * 60) % 1440, 60))
 
 
+def site_doubts(given: Site, stated: Site, place: str) -> Iterator[str]:
+    for name, near in (("latitude_deg", 2), ("longitude_deg", 2), ("utc_offset_h", 0.1)):
+        ours, theirs = getattr(given, name), getattr(stated, name)
+        if ours is not None and theirs is not None and abs(ours - theirs) > near:
+            yield f"site.{name} is {ours:g}, but the file of {place} says {theirs:g}. Check it."
+
+
+def _load_doubts(load: Series) -> Iterator[str]:
+    values = load.values
+    if load.step_s > 7200:
+        yield f"series.load holds means over {written(load.step_s)}, which hide its peaks."
+    if load.span_s < 4 * _WEEK_S:
+        return
+    usual_kw = np.quantile(values[:: max(len(values) // 100_000, 1)], 0.999)
+    if (peak_kw := values.max()) > 10 * usual_kw > 0:
+        yield (
+            f"series.load peaks at {peak_kw:.4g} kW, but is nearly always under {usual_kw:.4g}. "
+            "Look for a fault of the meter."
+        )
+    ends = np.flatnonzero(np.diff(values == 0, prepend=False, append=False))
+    if (idle_s := np.max(ends[1::2] - ends[::2], initial=0) * load.step_s) >= _WEEK_S:
+        yield f"series.load is zero for {idle_s / DAY_S:.0f} days on end. Is that a gap?"
+
+
 def doubts(
     named: dict[str, Series], sunny: set[str], site: Site, clock_h: float | None
 ) -> Iterator[str]:
     """`sunny` names the series that follow the sun. `clock_h` is the timeline's offset."""
+    if "load" in named:
+        yield from _load_doubts(named["load"])
     for name, series in named.items():
         least, most, unit = _PEAKS.get(series.quantity, (-np.inf, np.inf, ""))
         peak = float(series.values.max())

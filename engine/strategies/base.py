@@ -9,7 +9,7 @@ from hybridsize.engine.durations import Duration
 from hybridsize.engine.objective import Limit
 from hybridsize.engine.results import Quantity
 from hybridsize.engine.series.inputs import LOAD, Inputs
-from hybridsize.kernels.lanes import LANES
+from hybridsize.kernels.lanes import MOST_LANES
 
 if TYPE_CHECKING:
     from hybridsize.engine.study.spec import Spec
@@ -51,7 +51,7 @@ class Strategy(Section):
     results: ClassVar[dict[str, Quantity]] = {}  # beyond `results.RESULTS`; traces too
     limits: ClassVar[dict[str, Limit]] = {}  # on results, for every study
     headline: ClassVar[tuple[str, ...]] = ()  # results to add to the table of best designs
-    lanes: ClassVar[int] = LANES  # designs that take no longer than one
+    lanes: ClassVar[int] = MOST_LANES  # designs that may take no longer than one
     step_ns: ClassVar[float] = 2.0  # rough time per design and step; sets the size of blocks
 
     strategy: str = key("The strategy")
@@ -79,6 +79,10 @@ class Strategy(Section):
 
     def ignores(self, spec: "Spec") -> Iterator[str]:
         """Full keys of components that this strategy does not read. Setting one is an error."""
+        yield from ()
+
+    def leaves_to_siblings(self, spec: "Spec") -> Iterator[str]:
+        """Full keys that it inherits but does not read. Setting one gets a notice."""
         yield from ()
 
     def prepare(self, spec: "Spec", inputs: Inputs) -> Prepared:
@@ -111,6 +115,10 @@ class Strategy(Section):
     def beside_best(self, plant: "Spec", prepared: Prepared, results: Values) -> Values:
         """Further results for one chosen design, too costly to compute for all."""
         return {}
+
+    def warnings(self, spec: "Spec", chosen: Values) -> Iterator[str]:
+        """Reasons to distrust the chosen designs, from their results along ρ."""
+        yield from ()
 
 
 STRATEGIES = Registry[Strategy]("hybridsize.engine.strategies", "strategy")

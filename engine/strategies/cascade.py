@@ -89,6 +89,11 @@ class Cascade(Strategy):
         if misnamed := list(self._naming_problems(devices)):
             yield from misnamed
             return
+        if unsized and spec.periods:
+            yield (
+                "periods cannot give a cascade's sizes, which follow from swings over the whole "
+                "series. Remove periods, or give all sizes."
+            )
         first = in_order(spec, self.filters, self.residual)[0][0]
         if self.correction_h is not None and not isinstance(devices[first], Backup):
             yield (
@@ -201,6 +206,14 @@ class Cascade(Strategy):
             **{f"replay_{name}": replayed[name] for name in _REPLAYED},
             **{f"{name}_replay_fuel": replayed[f"{name}_fuel"] for name in plant.of_kind(Backup)},
         }
+
+    def warnings(self, spec: "Spec", chosen: Values) -> Iterator[str]:
+        if (lpsp := np.max(chosen.get("replay_lpsp", 0))) > spec.objective.max_lpsp:
+            yield (
+                f"The sizes are for lossless stores. With their losses, load is unserved "
+                f"{lpsp:.3%} of the time, above max_lpsp. To size with losses, give the devices "
+                "ranges of sizes."
+            )
 
 
 def _divides(short_s: float, long_s: float) -> bool:

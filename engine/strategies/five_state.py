@@ -62,7 +62,7 @@ class FiveState(SteppedPlant):
         )
         sums = blank(Supply, designs), blank(StoreUse, designs), blank(BackupUse, designs)
         five_state.run_five_state(
-            *(wiring.powers(plant, inputs.powers), prepared.data, pack(plants, designs)),
+            *(*wiring.powers_and_sums(plant, inputs), prepared.data, pack(plants, designs)),
             *(timeline.step_h, inputs.zero_kw, sums, run.trace, run.trace_from),
         )
         supply, battery_use, fuel_cell_use = trim(sums, designs)

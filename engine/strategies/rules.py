@@ -64,7 +64,7 @@ class LoadFollowing(SteppedPlant):
         )
         sums: Any = tuple(kind and blank(kind, run.designs) for kind in kinds)
         rules.run_rules(
-            *(wiring.powers(plant, inputs.powers), pack(plants, run.designs)),
+            *(*wiring.powers_and_sums(plant, inputs), pack(plants, run.designs)),
             *(inputs.timeline.step_h, inputs.zero_kw, sums, run.trace, run.trace_from),
         )
         supply, battery, first, second, loop = trim(sums, run.designs)

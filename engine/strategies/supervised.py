@@ -1,7 +1,7 @@
 """The plant of Allahvirdizadeh et al. (2017), which six supervisors share."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -43,13 +43,16 @@ class Supervised(SteppedPlant):
     features = frozenset({"lag"})
     columns = supervised.TRACE
     step_ns = 12.0
+    thresholds: ClassVar[tuple[str, ...]] = ("soc_low", "soc_high")  # that the supervisor reads
     headline = ("hydrogen_g", "corrected_hydrogen_g")
     results = {
         "reference_kw": Quantity("kW", "the supervisor's reference for the fuel cell"),
         "hydrogen_g": Quantity("g", "hydrogen used over the simulated span"),
         "hydrogen_l": Quantity("L", "hydrogen used over the simulated span, in standard litres"),
         "corrected_hydrogen_g": Quantity("g", "hydrogen used, plus what would undo the drawdown"),
-        "fuel_efficiency_j_per_l": Quantity("J/L", "fuel-cell output per litre of hydrogen"),
+        "fuel_efficiency_j_per_l": Quantity(
+            "J/L", "fuel-cell output per litre of hydrogen", "hydrogen_g"
+        ),
         "bus_min_v": Quantity(
             "V", "lowest voltage of the supercapacitor, and so of the bus", "min"
         ),
@@ -57,7 +60,9 @@ class Supervised(SteppedPlant):
             "V", "highest voltage of the supercapacitor, and so of the bus", "max"
         ),
         "{name}_mean_kw": Quantity("kW", "mean power of {name} at the bus"),
-        "{name}_mean_efficiency": Quantity("1", "stack energy of {name} over its hydrogen's"),
+        "{name}_mean_efficiency": Quantity(
+            "1", "stack energy of {name} over its hydrogen's", "hydrogen_g"
+        ),
         "{name}_final_soc": Quantity("1", "state of charge of {name} at the end"),
     }
 
@@ -114,6 +119,12 @@ class Supervised(SteppedPlant):
         if not spec.of_type("supercapacitor"):
             yield from ("dispatch.bus_voltage_v", "dispatch.restore_s", "dispatch.bus_band")
 
+    def leaves_to_siblings(self, spec: "Spec") -> Iterator[str]:
+        electrolyser = ("soc_high", "preferred_charge_per_h") if parts(spec)["electrolyser"] else ()
+        for name in ("soc_low", "soc_high", "preferred_charge_per_h"):
+            if name not in (*self.thresholds, *electrolyser):
+                yield f"dispatch.{name}"
+
     def _set_soc(self, capacitor: Supercapacitor) -> Any:
         if self.bus_voltage_v is None:
             return (np.sqrt(capacitor.soc_min) + np.sqrt(capacitor.soc_max)) ** 2 / 4
@@ -133,7 +144,7 @@ class Supervised(SteppedPlant):
             pv_kw=wiring.sizes(plant, "pv"),
             fuel_cell=stack,
             lag_left=np.exp(-ratio(timeline.step_s, part["first"].lag_s, np.inf)),
-            off_below_kw=self.off_below * stack.max_kw,
+            off_below_kw=self.off_below * stack.max_kw * (1 - 1e-9),  # it may equal min_load
             battery=battery.for_kernel(),
             battery_kwh=run.initial["battery"],
             soc_low=self.soc_low,
@@ -180,7 +191,8 @@ class Supervised(SteppedPlant):
             f"{name['battery']}_final_soc": final_soc,
         }
         if (capacitor := part["supercapacitor"]) is not None:
-            found["bus_min_v"] = capacitor.max_voltage_v * np.sqrt(sums.own.lowest)
-            found["bus_max_v"] = capacitor.max_voltage_v * np.sqrt(sums.own.highest)
+            for result, soc in (("bus_min_v", sums.own.lowest), ("bus_max_v", sums.own.highest)):
+                soc = np.where(capacitor.size > 0, soc, self._set_soc(capacitor))
+                found[result] = capacitor.max_voltage_v * np.sqrt(soc)
             found[f"{name['supercapacitor']}_wear"] = sums.own.wear / timeline.steps
         return found

@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 class StateMachine(Supervised):
     """The fifteen states of the paper's table 1."""
 
+    thresholds = ("soc_low", "soc_high", "preferred_charge_per_h")
+
     optimal_load: float = key(
         "The fuel cell's best load", FRACTION, 10.2857 / PAPER_STACK_KW, role="design"
     )
@@ -136,6 +138,8 @@ class Ecms(Supervised):
 class Eems(Supervised):
     """Greatest external energy: battery and supercapacitor give all that they may."""
 
+    thresholds = ("soc_low", "preferred_charge_per_h")
+
     bus_band: float = key(
         "How far the bus may lie from its set voltage", FRACTION, 2 / 220, role="design"
     )
@@ -147,6 +151,8 @@ class Eems(Supervised):
 @STRATEGIES.register("fuzzy_pi")
 class FuzzyPi(Supervised):
     """A fuzzy PI controller that holds the SOC at a reference."""
+
+    thresholds = ()
 
     soc_reference: float = key("The SOC to hold", FRACTION, 0.67, role="design")
     error_scale: float = key("SOC error of the outer sets", FRACTION, 0.01, role="design", gt=0)

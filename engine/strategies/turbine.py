@@ -102,6 +102,9 @@ class TurbineRules(SteppedPlant):
         middle_kwh = (self.soc_low + self.soc_high) / 2 * store.size
         return middle_kwh if store.soc_initial is None else store.initial()
 
+    def lowest_start(self, store: Any) -> Any:
+        return self.soc_low * store.size
+
     def controller(
         self, plant: "Spec", prepared: Prepared, one: turbine.Plant, design: int
     ) -> AbstractContextManager[turbine.Predictor | None]:

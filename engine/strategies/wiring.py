@@ -1,13 +1,12 @@
 """Passing a plant to a kernel and its sums back, for strategies that step through time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hybridsize.engine.components.storage import Store
 from hybridsize.engine.declare import Array, Values
-from hybridsize.engine.series.inputs import LOAD
+from hybridsize.engine.series.inputs import LOAD, Inputs
 from hybridsize.engine.series.model import Timeline
 from hybridsize.kernels.backup import Backup
 from hybridsize.kernels.bus import Powers, Supply
@@ -27,6 +26,11 @@ def powers(spec: "Spec", series: Mapping[str, Array]) -> Powers:
     return Powers(series[LOAD], wind or (series[LOAD],), pv or (series[LOAD],))
 
 
+def powers_and_sums(spec: "Spec", inputs: Inputs) -> tuple[Powers, Powers]:
+    sums = {name: np.array([mean * inputs.timeline.steps]) for name, mean in inputs.means.items()}
+    return powers(spec, inputs.powers), powers(spec, sums)
+
+
 def sizes(plant: "Spec", kind: str) -> tuple[Any, ...]:
     """The sizes that go with a group of `powers`."""
     return tuple(source.size for source in plant.of_type(kind).values()) or (0.0,)
@@ -35,13 +39,6 @@ def sizes(plant: "Spec", kind: str) -> tuple[Any, ...]:
 def only(components: Mapping[str, Any]) -> tuple[str | None, Any]:
     """The name and the component in a slot for one, or None twice."""
     return next(iter(components.items()), (None, None))
-
-
-def settled(store: Store | None, timeline: Timeline, ends_at: Callable[[Any], Any]) -> Any:
-    """A store's initial energy. `ends_at` runs a pass from some energy, and gives the last."""
-    if store is None:
-        return 0.0
-    return ends_at(store.initial()) if store.is_periodic(timeline) else store.initial()
 
 
 def supply_totals(supply: Supply, timeline: Timeline) -> Values:

@@ -12,11 +12,12 @@ from hybridsize.engine.economics import ECONOMICS
 from hybridsize.engine.errors import suggest
 from hybridsize.engine.series.inputs import LOAD, Inputs
 from hybridsize.engine.strategies.base import STRATEGIES, Strategy
-from hybridsize.engine.study.file import Tree
+from hybridsize.engine.study.file import Tree, written_at
 from hybridsize.engine.study.spec import Spec
 from hybridsize.engine.study.variables import Variable
 
 _EXHAUSTIVE_VARIABLES = 12
+_SHARES = ("renewable_share", "unserved_share")
 
 
 def siblings(types: Sequence[Any], dispatch: Tree) -> list[type[Strategy]]:
@@ -84,17 +85,18 @@ def problems(spec: Spec, variables: Sequence[Variable], written: Tree) -> Iterat
         if _is_written(written, dotted):
             yield f"{dotted} would be ignored, as {reason}. Remove it."
     known = spec.quantities()
-    for name in spec.objective.limits:
+    for name, limit in spec.objective.limits.items():
         if name not in known:
             yield f"objective.limits.{name} names no result. {suggest(name, known)[:200]}"
+        elif name in _SHARES and (bound := max(limit.min or 0, limit.max or 0)) > 1:
+            yield (
+                f"objective.limits.{name} reaches {bound:g}, but it is a fraction from 0 to 1. "
+                f"Did you mean {bound / 100:g}?"
+            )
 
 
-def _is_written(tree: Any, dotted: str) -> bool:
-    for part in dotted.split("."):
-        if not isinstance(tree, dict) or part not in tree:
-            return False
-        tree = tree[part]
-    return True
+def _is_written(tree: Tree, dotted: str) -> bool:
+    return written_at(tree, dotted) is not None
 
 
 def _ignored(spec: Spec, written: Tree) -> Iterator[tuple[str, str]]:
@@ -123,6 +125,7 @@ def _left_to_siblings(spec: Spec, written: Tree) -> Iterator[str]:
     features = {*ECONOMICS, *spec.dispatch.features}
     own = type(spec.dispatch).model_fields
     yield from (f"dispatch.{name}" for name in written["dispatch"] if name not in own)
+    yield from (key for key in spec.dispatch.leaves_to_siblings(spec) if _is_written(written, key))
     if "forecast" in written and "forecast" not in features:
         yield "[forecast]"
     for path, section in sections(spec):
@@ -130,9 +133,12 @@ def _left_to_siblings(spec: Spec, written: Tree) -> Iterator[str]:
         yield from (dotted for dotted in unread if _is_written(written, dotted))
 
 
-def notices(spec: Spec, written: Tree) -> Iterator[str]:
+def notices(spec: Spec, variables: Sequence[Variable], written: Tree) -> Iterator[str]:
     if unread := ", ".join(_left_to_siblings(spec, written)):
         yield f"{spec.dispatch.strategy} does not read {unread}."
+    for variable in variables:
+        if (found := spec.meaning_of(variable.key)) and found.role == "price":
+            yield f"The search chooses {variable.key}. To compare its values, use [sweep] instead."
     for name, component in spec.components.items():
         preset = presets().get(component.preset or "")
         given = written["components"][name]
@@ -142,6 +148,11 @@ def notices(spec: Spec, written: Tree) -> Iterator[str]:
                 f"components.{name}: the preset's prices are in {preset.currency}, and are taken "
                 f"as {spec.economics.currency} without conversion."
             )
+        other = (
+            k for k, needs in _needs(component) if needs in {*ECONOMICS} - {spec.economics.model}
+        )
+        if preset and (dropped := ", ".join(k for k in other if k in preset.keys)):
+            yield f"components.{name}: {spec.economics.model} leaves out the preset's {dropped}."
 
 
 def scale_doubts(largest: Spec, inputs: Inputs) -> Iterator[str]:

@@ -116,3 +116,10 @@ def overridden(tree: Tree, overrides: Mapping[str, Any]) -> Tree:
         elif node.pop(path[-1], None) is None:
             raise InputError(f"{dotted} cannot be removed, as the study does not set it.")
     return tree
+
+
+def written_at(tree: Any, dotted: str) -> Any:
+    """A dotted key's value, or None."""
+    for part in dotted.split("."):
+        tree = tree.get(part) if isinstance(tree, dict) else None
+    return tree

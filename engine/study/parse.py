@@ -128,7 +128,15 @@ class _Parser:
         if name == "dispatch":
             return self.dispatch(value)
         if name == "economics":
-            return validated(selected(ECONOMICS, value, name), value, name)
+            model = selected(ECONOMICS, value, name)
+            others = {key for other in ECONOMICS.values() for key in other.model_fields}
+            refuse(
+                f"economics.{key} would be ignored by {value['model']}. Remove it, as with "
+                f"--set economics.{key}=none."
+                for key in value
+                if key in others and key not in model.model_fields
+            )
+            return validated(model, value, name)
         kind = kinds_of(Spec.model_fields[name].annotation)[0]
         if is_section(kind) and kind is not Forecast:
             return self.table(kind, value, name)
@@ -163,7 +171,10 @@ def parse(tree: Tree) -> Parsed:
             elif declared.is_required():
                 raise InputError(f"[{name}] is missing. Add it: {declared.description}.")
     known = [*Spec.model_fields, "sweep"]
-    parser.problems += [f"{n} is unknown. {suggest(n, known)}" for n in tree if n not in known]
+    keys = {"_".join(v.key.split(".")[-2:]): f"Its key is {v.key}." for v in parser.variables}
+    parser.problems += [
+        f"{n} is unknown. {keys.get(n) or suggest(n, known)}" for n in tree if n not in known
+    ]
     if parser.problems:
         raise InputError(*parser.problems, *consistency.table_problems(tables))
 
@@ -172,4 +183,6 @@ def parse(tree: Tree) -> Parsed:
     spec = validated(Spec, tables, "")
     refuse(consistency.problems(spec, parser.variables, tree))
     resolved = {**tree, "components": parser.filled}
-    return Parsed(spec, parser.variables, resolved, list(consistency.notices(spec, tree)))
+    return Parsed(
+        spec, parser.variables, resolved, list(consistency.notices(spec, parser.variables, tree))
+    )

@@ -14,7 +14,7 @@ import numpy as np
 
 from hybridsize.engine.components.base import Renewable
 from hybridsize.engine.declare import meaning
-from hybridsize.engine.errors import at, refuse
+from hybridsize.engine.errors import InputError, at, refuse, shown
 from hybridsize.engine.series.inputs import Inputs, prepare_inputs
 from hybridsize.engine.series.objects import set_aside
 from hybridsize.engine.series.source import Library
@@ -129,6 +129,12 @@ class Study:
         largest = self.spec.bound({variable.key: variable.high for variable in self.variables})
         scale = scale_doubts(largest, prepared.inputs)
         return (*self._notices, *prepared.inputs.notices, *scale, *prepared.notices)
+
+
+def checked_study(study: Any) -> Study:
+    if not isinstance(study, Study):
+        raise InputError(f"{shown(study)} is no Study. Give what load_study makes of it.")
+    return study
 
 
 def _in_periods(spec: Spec, inputs: Inputs) -> Prepared:

@@ -78,7 +78,10 @@ def _worded(model: type[Section], finding: dict[str, Any], place: str) -> tuple[
         wanted = _BOUNDS[kind].format(**finding["ctx"])
     else:
         wanted = str(finding["ctx"]["error"]) if kind == "value_error" else _allowed(found)
-    return name, f"is {shown(value)}, but it must be {wanted}."
+    hint = ""
+    if isinstance(value, list) and {float, int} & set(found.kinds):
+        hint = f" For a choice among them, write {{ values = {shown(value)} }}."
+    return name, f"is {shown(value)}, but it must be {wanted}.{hint}"
 
 
 def _allowed(place: Place) -> str:

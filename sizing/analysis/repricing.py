@@ -11,9 +11,8 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from hybridsize.engine.batch import in_order
+from hybridsize.engine.batch import check_limits, in_order
 from hybridsize.engine.economics import price
-from hybridsize.engine.errors import refuse, suggest
 from hybridsize.engine.evaluation import attributes
 from hybridsize.engine.objective import within
 from hybridsize.engine.study.study import Study
@@ -149,13 +148,7 @@ def reprice(cube: xr.Dataset, overrides: Mapping[str, Any]) -> xr.Dataset:
     for scenario in repricer.scenarios.values():
         own = attributes(scenario)
         described |= {name: own[name] for name in own if name not in described}
-        known = [*names, *cube.coords]
-        refuse(
-            f"{new.source}: objective.limits.{name} is no result of this plant. "
-            f"{suggest(name, map(str, known))}"
-            for name in scenario.spec.limits
-            if name not in known
-        )
+        check_limits(scenario, [*names, *map(str, cube.coords)])
 
     sizes = {axis.name: len(axis.settings) for axis in new.axes} | repricer.sizes
 

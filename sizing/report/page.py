@@ -7,6 +7,7 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup, escape
 
+from hybridsize.engine.errors import InputError
 from hybridsize.sizing.files import check_output, replacing
 from hybridsize.sizing.report import pictures, subject, tables
 from hybridsize.sizing.result import Result, open_result
@@ -72,6 +73,8 @@ def write_report(
     An earlier report is replaced; any other file only with `overwrite`.
     """
     path = Path(path)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: a report is HTML. End its name in .html.")
     check_output(path, overwrite or _is_report(path))
     with replacing(path) as partial:
         page = render(result if isinstance(result, Result) else open_result(result))

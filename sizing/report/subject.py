@@ -12,6 +12,7 @@ from hybridsize.engine import batch
 from hybridsize.engine.declare import HOURS_PER_YEAR
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.evaluation import attributes
+from hybridsize.engine.study.file import written_at
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.analysis.robust import STRATEGY
 from hybridsize.sizing.plots.style import at_rho
@@ -30,14 +31,21 @@ class Subject:
 
     @classmethod
     def of(cls, result: Result) -> "Subject":
-        """The strategy is the user's to choose, so take the best. Of other keys, the first."""
+        """The strategy is the user's to choose, so take the best.
+
+        Of other keys, take the study's own value if the sweep holds it, or else the first.
+        """
         axes, best = result.study.axes, at_rho(result.best, None)
         indices = [i for i in result.study.scenario_indices() if np.isfinite(best["lpsp"][i])]
         if not indices:
             raise InputError(f"{result.path} holds no finished design yet. Let the run go on.")
 
         def rank(index: tuple[int, ...]) -> Any:
-            given = [i for axis, i in zip(axes, index, strict=True) if axis.key != STRATEGY]
+            given = [
+                (axis.settings[i] != written_at(result.study.written, axis.key), i)
+                for axis, i in zip(axes, index, strict=True)
+                if axis.key != STRATEGY
+            ]
             return (
                 not best["feasible"][index],
                 given,
@@ -99,7 +107,9 @@ def plant(subject: Subject) -> str:
     strategy = subject.study.spec.dispatch.strategy
     what = f"{sizes}, run by the {strategy} strategy" if built else "nothing"
     if subject["feasible"]:
-        return f"Build {what}."
+        swept = (axis.name for axis in subject.result.study.axes if axis.key != STRATEGY)
+        scenario = _listed([f"{name} = {subject[name]}" for name in swept])
+        return f"For {scenario}, build {what}." if scenario else f"Build {what}."
     return f"No design meets the limits. The closest is {what}."
 
 

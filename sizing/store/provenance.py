@@ -88,7 +88,14 @@ class _StoredReadings(dict[str, Reading]):
 
     @functools.cached_property
     def _inputs(self) -> xr.Dataset:
-        return Store.open(self._url).dataset(INPUTS)
+        store = Store.open(self._url)
+        for array in (store[name] for name in store.members if name.startswith(f"{INPUTS}/")):
+            if any(array.sound(place) is None for place in array.places()):
+                raise InputError(
+                    f"{self._url} is damaged in {array.name}. To mend it, run the study's file "
+                    "again with this output."
+                )
+        return store.dataset(INPUTS)
 
     def __contains__(self, label: object) -> bool:
         return super().__contains__(label) or label in json.loads(self._inputs.attrs["readings"])

@@ -211,6 +211,7 @@ def test_the_worst_of_several_forecasts_sets_each_size():
         ({"components.d30": None}, "dispatch.filters.d30 names no store"),
         ({"dispatch.step": "7s"}, "7s, which does not fit the 1min of series.load"),
         ({"components.d20.size_kwh": 5}, "d21.size_kwh is missing.*Or omit every device's size"),
+        ({"periods": {"count": 1, "length": "1h"}}, "periods cannot give a cascade's sizes"),
         ({"components.d20.type": "lead_acid"}, "d20 is a lead_acid"),
         ({"components.d10": STORE, "dispatch.correction_h": 9}, "correction_h needs a fuel cell"),
         ({"forecast.model": "ar"}, "no single forecast of each step"),

@@ -40,9 +40,9 @@ def test_initial_soc_is_full_for_a_year_and_periodic_for_less():
 def test_lead_acid_follows_its_circuit():
     blocks = {"type": "lead_acid", "count": 2, "soc_initial": 0.5, "price_per_kwh": 1}
     parts = {"pv": PV, "b": blocks | {"converter_efficiency": 0.9}}
-    amps = brentq(lambda i: 2 * 0.9 * (12.3 - 0.0043 * i) * i - 400, 0, 100)
+    amps = brentq(lambda i: 2 * 0.9 * (12.3 - 1.4 * i / 208 - 0.0043 * i) * i - 400, 0, 100)
     close(traced([0.4, 0], parts, solar=[0, 0]).b_soc[0], 0.5 - amps / 104)
-    amps = brentq(lambda i: 2 * (12.3 + 0.0043 * i) * i - 0.9 * 400, 0, 100)
+    amps = brentq(lambda i: 2 * (12.3 + 1.4 * i / 208 + 0.0043 * i) * i - 0.9 * 400, 0, 100)
     close(traced([0, 0], parts, solar=[0.4, 0]).b_soc[0], 0.5 + 0.975 * amps / 104)
     ideal = traced([0, 0], parts, {"components.b.coulombic_efficiency": 1}, solar=[0.4, 0])
     close(ideal.b_soc[0], 0.5 + amps / 104)
@@ -51,8 +51,22 @@ def test_lead_acid_follows_its_circuit():
 def test_lead_acid_keeps_between_its_voltage_limits():
     blocks = {"type": "lead_acid", "count": 1, "soc_initial": 0.5, "price_per_kwh": 1}
     parts = {"pv": PV | {"size_kw": 99}, "b": blocks}
-    close(traced([99, 0], parts, solar=[0, 0], step="1s").b_kw[0], 9.5 * (12.3 - 9.5) / 4.3)
-    close(traced([0, 0], parts, solar=[1, 0], step="1s").b_kw[0], -16.5 * (16.5 - 12.3) / 4.3)
+    milliohm = 4.3 + 1400 / 208 / 3600
+    close(traced([99, 0], parts, solar=[0, 0], step="1s").b_kw[0], 9.5 * 2.8 / milliohm)
+    close(traced([0, 0], parts, solar=[1, 0], step="1s").b_kw[0], -16.5 * 4.2 / milliohm)
+
+
+@pytest.mark.parametrize("hours", [1, 3, 12])
+@pytest.mark.parametrize("window", [(0, 1), (0.2, 1), (0, 0.2)])
+def test_a_long_step_gives_lead_acid_the_round_trip_of_short_ones(hours, window):
+    low, high = window
+    blocks = {"type": "lead_acid", "count": 1, "price_per_kwh": 1, "soc_initial": low}
+    parts = {"pv": PV | {"size_kw": 9}, "b": blocks | {"soc_min": low, "soc_max": high}}
+    whole = traced([0, 9], parts, solar=[1, 0], step=f"{hours}h").b_kw.values
+    even = {"load": [0, whole[1]], "solar": [-whole[0] / 9, 0], "step": f"{hours}h"}
+    fine = traced(components=parts, overrides={"dispatch.step": "1min"}, **even).b_kw.values
+    assert whole[1] < -whole[0]
+    close(-whole[1] / whole[0], -fine[fine > 0].sum() / fine[fine < 0].sum(), atol=0.025)
 
 
 def test_generator_fuel_behind_a_converter():

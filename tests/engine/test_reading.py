@@ -170,6 +170,58 @@ def test_irregular_stamps_hold_their_values(read):
     assert "irregular" in read.notices
 
 
+@pytest.mark.parametrize("stamps", ["start", "end"])
+@pytest.mark.parametrize("hourly", [0, 40, 900])
+@pytest.mark.parametrize("absent", [0, 0.15])
+def test_energy_is_kept_when_rows_are_absent_or_the_interval_changes(read, stamps, hourly, absent):
+    hours = np.r_[[1] * hourly, [0.25] * 600]
+    ends = pd.Timestamp("2021-01-01") + pd.to_timedelta(hours.cumsum(), "h")
+    times = ends if stamps == "end" else ends - pd.to_timedelta(hours, "h")
+    kept = np.random.default_rng(0).random(len(hours)) >= absent
+    kept[:15] = kept[-15:] = kept[max(hourly - 15, 0) : hourly + 15] = True
+    text = pd.Series(2 * hours, times)[kept].to_frame("kWh").to_csv()
+    close(read(text, stamps=stamps).values, 2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines("time,value,unit", "2021-01-01 00:00,1,kWh", "2021-01-01 00:15,2,kWh"),
+        lines("time,use,UNITS,cost", "2021-01-01 00:00,1,kWh,3", "2021-01-01 00:15,2,kWh,3"),
+        lines("Unit: kWh", "time,value", "2021-01-01 00:00,1", "2021-01-01 00:15,2"),
+        lines("Meter 7, use in kWh", "", "time;value", "2021-01-01 00:00;1", "2021-01-01 00:15;2"),
+    ],
+)
+def test_a_unit_may_stand_in_a_column_or_a_title(read, text):
+    column = "use" if "cost" in text else None
+    assert list(read(text, column=column).values) == [4, 8]
+    with pytest.raises(InputError, match="the data say kWh"):
+        read(text, column=column, unit="kW")
+
+
+def test_a_bare_column_keeps_its_empty_cells_and_loses_its_sum(read):
+    year = ["1", "3"] * 4380
+    assert len(read(lines(*year, 17520), unit="kW", step="1h").values) == 8760
+    assert "sum of the others" in read.notices
+    assert len(read(lines(*year[:9], "", *year[9:]), unit="kW", step="1h").values) == 8760
+    found = read(lines(*year[:9], "", *year[10:]), unit="kW", step="1h").values
+    assert (len(found), list(found[8:12])) == (8760, [1, 1, 1, 3])
+
+
+@pytest.mark.parametrize("large_bytes", [0, 1e9])
+def test_a_point_beside_bare_hundreds_may_mark_thousands(read, monkeypatch, large_bytes):
+    monkeypatch.setattr("hybridsize.engine.series.reading.delimited.LARGE_BYTES", large_bytes)
+    text = lines("time\tW", "2021-01-01 00:00\t1.250", "2021-01-01 01:00\t939")
+    with pytest.raises(InputError, match="Set decimal"):
+        read(text)
+    close(read(text, decimal=",").values, [1.25, 0.939])
+
+
+def test_a_pandas_series_states_its_unit_in_its_name():
+    study = load_study(tables(stamped([500, 1500]).rename("load (W)"), {"d": DIESEL}))
+    assert list(study.prepared().inputs.load_kw) == [0.5, 1.5]
+
+
 def test_short_gaps_are_filled_and_long_ones_need_a_remedy(read):
     load = stamped(np.tile(np.arange(24), 30))
     holed = load.copy()
@@ -228,6 +280,13 @@ def test_keys_settle_what_is_ambiguous(read):
         (lines("time,kW", f"{HOURS[0]},1", f"{HOURS[1]},2") + "2021-01-01 0", {}, "cut off"),
         (lines(1, 2, 3), {"unit": "kW"}, "State the step"),
         (lines(*range(50)), {"unit": "kWh", "step": "1h"}, "meter's reading"),
+        (lines(*range(24), *range(24)), {"unit": "kWh", "step": "1h"}, "meter's reading"),
+        (lines("time,load", f"{HOURS[0]},1 kW", f"{HOURS[1]},2 kW"), {}, "no column of plain"),
+        (
+            lines("day" + "".join(f",{h}:00" for h in range(24)), "2021-01-01" + ",1" * 24),
+            {},
+            "one row for each time",
+        ),
         ("", {}, "empty"),
         (bytes(range(256)) * 9, {}, "binary"),
         (gzip.compress(lines(*range(999)).encode())[:-30], {}, "cut off"),
@@ -266,6 +325,8 @@ DAYTIME = np.tile(2 - np.cos((np.arange(24) - 3) * np.pi / 12), 365)
         (DAYTIME, SUN / 10, "kWh per kWp a year"),
         (DAYTIME * 1000, SUN, "Check the load's unit"),
         (np.roll(DAYTIME, 9), SUN, "may disagree"),
+        (np.where(np.arange(8760) == 90, 65.535, DAYTIME), SUN, "fault of the meter"),
+        (DAYTIME * (np.arange(8760) > 480), SUN, "zero for 20 days"),
     ],
 )
 def test_implausible_series_get_a_notice(load, solar, notice):

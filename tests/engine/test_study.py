@@ -43,6 +43,10 @@ RANGED = {"components.pv.size_kw": {"min": 0, "max": 4, "step": 2}}
         ("components.battery.soc_max", {"values": [0.4, 1]}, "soc_initial lies outside"),
         ("dispatch.strategy", "five_state", "diesel is a generator, which five_state cannot use"),
         ("dispatch.step", "1 hour", 'such as "1s"'),
+        ("dispatch.step", 15, 'such as "1s"'),
+        ("components.pv.size_kw", [1, 2], "write { values = [1, 2] }"),
+        ("economics.model", "straight_line", "--set economics.years=none"),
+        ("objective.limits.renewable_share", {"min": 90}, "Did you mean 0.9?"),
         ("dispatch.horizon_steps", 5, "horizon_steps is unknown"),
         ("forecast.model", "perfect", "forecast would be ignored"),
         ("economics", None, "[economics] is missing"),
@@ -142,3 +146,26 @@ def test_an_xarray_series_brings_its_unit():
 )
 def test_a_setting_is_toml_or_a_bare_word(text, value):
     assert parse_setting(text) == ("a.b", value)
+
+
+def test_a_preset_does_not_hide_a_key_without_effect():
+    preset = {"components.pv.preset": "residential_pv"}
+    load_study(STUDY, preset).prepared()
+    assert "tilt_deg would be ignored" in refusal(STUDY, preset | {"components.pv.tilt_deg": 10})
+
+
+def test_a_presets_upkeep_is_not_dropped_in_silence():
+    study = tables([1, 2], {"pv": {"preset": "residential_pv", "size_kw": 1}}, solar=[0, 1])
+    notices = load_study(study, {"economics": {"model": "straight_line"}}).notices
+    assert any("leaves out the preset's om_per_kw_year" in notice for notice in notices)
+
+
+def test_a_design_may_be_a_row_of_results_and_other_things_are_named():
+    study = load_study(STUDY, RANGED)
+    row = evaluate(study, {"pv_size_kw": [2, 4]}).isel(design=1)
+    assert simulate(study, row).annual_cost == row.annual_cost
+    with pytest.raises(InputError, match="Give what load_study makes"):
+        evaluate("study.toml", {})
+    with pytest.raises(InputError, match="Give a dict"):
+        evaluate(study, [{"pv_size_kw": 1}])
+    assert "Its key is components.pv.size_kw" in refusal(STUDY, RANGED | {"pv_size_kw": 2})

@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 from scipy.optimize import linprog, minimize
 
-from hybridsize.engine import load_study, simulate
+from hybridsize.engine import evaluate, load_study, simulate
 from hybridsize.engine.supervisors import anfis
 from hybridsize.engine.supervisors.sets import FUZZY_RULES, PI_RULES
 from hybridsize.kernels import fuzzy, supervisors
 from hybridsize.kernels.packs import pack, padded
 from hybridsize.studies import bundled
 from tests.engine.supervised_loop import plain_loop
-from tests.support import refusal
+from tests.support import BATTERY, FUEL_CELL, refusal, tables, traced
 
 PAPER = bundled()["supervisors-paper"]
 SIX = ["state_machine", "fuzzy", "anfis", "ecms", "eems", "fuzzy_pi"]
@@ -267,3 +267,28 @@ def test_the_papers_findings_hold():
 )
 def test_broken_settings_are_refused(strategy, setting, value, message):
     assert message in refusal(PAPER, {"dispatch.strategy": strategy, f"dispatch.{setting}": value})
+
+
+def test_rounding_does_not_stop_a_fuel_cell_whose_minimum_is_the_threshold():
+    cell = FUEL_CELL | {"size_kw": {"min": 2, "max": 9}, "min_load": 0.05}
+    parts = {"cell": cell | {"converter_efficiency": 0.95}, "b": BATTERY | {"soc_initial": 0.6}}
+    study = load_study(tables([0.01] * 3, parts, "state_machine", step="1s"))
+    assert (evaluate(study, {"cell_size_kw": np.linspace(2, 9, 71)}).cell_running_h == 8760).all()
+
+
+@pytest.mark.parametrize("strategy", ["state_machine", "fuzzy", "ecms", "eems", "fuzzy_pi"])
+def test_a_threshold_has_an_effect_or_a_notice(strategy):
+    parts = {"cell": FUEL_CELL, "b": BATTERY | {"size_kwh": 1, "soc_initial": 0.4}}
+    study = tables([3, 1, 0.1, 5, 2, 0.5, 0.3] * 9, parts, strategy, step="5min")
+    usual = simulate(load_study(study))
+    for key, value in {"soc_low": 0.3, "soc_high": 0.51, "preferred_charge_per_h": 0.1}.items():
+        other = simulate(load_study(study, {f"dispatch.{key}": value}))
+        unread = any(f"does not read dispatch.{key}" in notice for notice in other.notices)
+        assert unread == bool(other.cell_fuel == usual.cell_fuel), key
+
+
+def test_a_supercapacitor_of_no_size_leaves_the_bus_at_its_set_voltage():
+    none = BATTERY | {"type": "supercapacitor", "size_kwh": 0, "max_voltage_v": 100}
+    parts = {"cell": FUEL_CELL, "b": BATTERY, "c": none}
+    found = traced([1, 2], parts, {"dispatch.bus_voltage_v": 80}, strategy="state_machine")
+    assert (found.bus_min_v, found.bus_max_v) == (pytest.approx(80), pytest.approx(80))

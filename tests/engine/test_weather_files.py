@@ -10,7 +10,8 @@ from hybridsize.engine import load_study
 from hybridsize.engine.series.files import FileSource, paths_of
 from hybridsize.engine.series.model import Site
 from hybridsize.engine.series.source import Library
-from tests.support import PV, SHARED, WIND, cli_json, needs_shared, tables
+from hybridsize.studies import bundled
+from tests.support import PV, SHARED, WIND, cli_json, needs_shared, refusal, tables
 
 GHI = (100, 200, 300)
 
@@ -186,3 +187,26 @@ def test_a_tmy3_file_that_a_spreadsheet_saved_again(tmp_path):
     assert found.site == original.site
     for name, series in original.series.items():
         np.testing.assert_array_equal(found.series[name].values[:50], series.values[:50])
+
+
+def test_a_file_cut_in_its_last_line_is_refused(tmp_path):
+    whole = paths_of("pvlib:703165TY.csv", tmp_path)[0].read_text()
+    (tmp_path / "cut.csv").write_text(whole[: whole.index("\n", 99_000) + 40])
+    study = tables([1, 1], {}, weather={"file": tmp_path / "cut.csv"})
+    assert "cut off" in refusal(study)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "notice"),
+    [
+        ({"site.utc_offset_h": 9}, "but the file of series.weather says -9"),
+        ({"site.latitude_deg": -55}, "but the file of series.weather says 55"),
+        ({"components.wind.hub_height_m": None}, "the wind at 10 m is taken as the hub's"),
+        ({"components.pv.losses": 0.86}, "the share lost"),
+        ({"components.diesel.fuel_price": {"values": [1, 2]}}, "use [sweep]"),
+    ],
+)
+def test_a_likely_mistake_gets_a_notice(overrides, notice):
+    island = load_study(bundled()["island"])
+    assert not any(notice in text for text in island.notices)
+    assert any(notice in text for text in island.replace(overrides).notices)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hybridsize.engine import InputError, batch, evaluate, load_study
 from hybridsize.sizing import best_designs, open_result, reprice, run
 from hybridsize.sizing.blocks import Blocks
-from tests.support import DIESEL, PLANTS, tables
+from tests.support import BATTERY, DIESEL, PLANTS, tables
 
 PLANT = PLANTS / "load_following.toml"
 
@@ -119,3 +119,10 @@ def test_a_grid_that_cannot_be_run_is_refused(size, message, tmp_path):
     with pytest.raises(InputError, match=message):
         run(load_study(PLANT, {"components.pv.size_kw": size}), tmp_path / "out")
     assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("size_kwh", "warns"), [(2, False), (99, True)])
+def test_a_battery_that_outlasts_a_short_span_gets_a_warning(tmp_path, size_kwh, warns):
+    parts = {"b": BATTERY | {"size_kwh": size_kwh, "soc_initial": "periodic"}, "d": DIESEL}
+    found = run(load_study(tables([1, 3], parts)), tmp_path / "out").warnings
+    assert ["supplies 100.0% of the energy" in text for text in found] == [True] * warns

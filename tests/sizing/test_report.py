@@ -11,7 +11,7 @@ import xarray as xr
 from hybridsize import sizing
 from hybridsize.engine import load_study
 from hybridsize.sizing import plots
-from tests.support import DIESEL, PLANTS, cli, tables
+from tests.support import DIESEL, PLANTS, cli, cli_json, tables
 
 HOSTILE = "=cmd <script>alert(1)</script> [red]$x_$\x1b[31m"
 
@@ -75,7 +75,7 @@ def test_the_report_opens_in_a_browser(page, tmp_path):
         timeout=90,
         check=True,
     )
-    assert "Build " in shown.stdout
+    assert ", build " in shown.stdout
     assert "<script" not in shown.stdout
 
 
@@ -116,3 +116,21 @@ def test_thinning_a_long_trace_keeps_its_peaks():
         assert len(line.get_ydata()) < 10_000
     heights = np.concatenate([line.get_ydata() for line in figure.axes[0].lines])
     assert {3.5, 0.25} <= set(heights)
+
+
+def test_a_sweeps_report_leads_with_the_studys_own_scenario(tmp_path):
+    study = tables([1, 3], {"d": DIESEL | {"size_kw": {"min": 1, "max": 6, "step": 1}}})
+    settings = {"series.load.scale": 1, "sweep.series.load.scale": [0.5, 1, 2]}
+    path = sizing.run(load_study(study, settings), tmp_path / "out").path
+    sizing.write_report(path, tmp_path / "a.html")
+    assert "For load_scale = 1.0, build 3 kW of d" in (tmp_path / "a.html").read_text("utf-8")
+    assert cli("report", path, "-o", tmp_path / "a.pdf").exit_code == 2
+    warnings = cli_json("show", path, "--robust")["warnings"]
+    assert ["d_size_kw is at the upper end" in warning for warning in warnings] == [True]
+
+
+@pytest.mark.parametrize("question", ["--within=0.1", "--breakpoints", "--frontier=lpsp,lcoe"])
+def test_a_study_without_ranges_can_be_questioned(tmp_path, question):
+    path = sizing.run(load_study(tables([1, 3], {"d": DIESEL})), tmp_path / "out").path
+    assert cli("show", path, question).exit_code == 0
+    assert cli_json("show", path, question)["designs"] == 1

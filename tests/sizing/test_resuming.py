@@ -261,3 +261,10 @@ def test_limits_and_a_small_disk_are_refused_at_once(monkeypatch):
     with pytest.raises(InputError, match=r"need about \d+ MB, but the disk has 1 MB free"):
         run(hut(**{"components.diesel.size_kw.step": 0.001}), "hut.zarr")
     assert not Path("hut.zarr").exists()
+
+
+def test_a_store_whose_series_are_damaged_does_not_run_again():
+    run(hut(), "hut.zarr")
+    next(Path("hut.zarr").glob("inputs/load_0/c*")).unlink()
+    outcome = cli("run", "hut.zarr", "-o", "again.zarr")
+    assert (outcome.exit_code, "run the study's file" in outcome.stderr) == (2, True)

@@ -34,6 +34,10 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None and cell != "."
 
 
+def has_decimal_point(cell: str) -> bool:
+    return re.search(_CERTAIN.format(".", ","), cell) is not None
+
+
 def is_value(cell: str) -> bool:
     return is_number(cell) or bool(DATE.match(cell) or TIME.fullmatch(cell))
 
@@ -69,7 +73,9 @@ def _decimal_mark(table: Table, name: str, text: pd.Series) -> str:
             )
         if bool(len(point)) != bool(len(comma)):
             return "." if len(point) else ","
-    doubtful = text[text.str.contains("[.,]" if table.separator == ";" else ",")]
+    # Whatever writes 1.250 for one and a quarter would not write 939 beside it.
+    bare = text.str.fullmatch(r"[-+]?[1-9]\d\d?\d?").any() and table.separator != ","
+    doubtful = text[text.str.contains("[.,]" if table.separator == ";" or bare else ",")]
     if len(doubtful):
         raise InputError(
             f'column "{name}" holds {doubtful.iloc[0]}, whose mark could be a decimal or a '

@@ -57,8 +57,14 @@ def _chosen(table: Table, stamps: Stamps | None, name: str, asked: str | None) -
         columns = (
             columns[1:] if len(counts) and np.all(counts == counts[0]) and counts[0] else columns
         )
-    if len(columns) != 1 or table.roles:
-        found = ", ".join(f'"{column}"' for column in columns[:20]) or "none of them"
+    if not columns:
+        raise InputError("it has no column of plain numbers. Put units in the header only.")
+    if table.roles:
+        raise InputError(
+            f"it is a weather file, which holds no {name}. Name the series weather, or set column."
+        )
+    if len(columns) != 1:
+        found = ", ".join(f'"{column}"' for column in columns[:20])
         raise InputError(
             f"it is not clear which column holds {name}. Set column: numbers are in {found}."
         )
@@ -77,24 +83,23 @@ def series_of(
     """One series, from the same column of one table or of several in a row."""
     found = [find_stamps(table, order) for table in tables]
     columns = [_chosen(t, stamps, name, column) for t, stamps in zip(tables, found, strict=True)]
-    units = {
-        settled_unit(source.unit, t.unit(c), name) for t, c in zip(tables, columns, strict=True)
-    }
+    stated = (
+        t.unit(c, value_columns(t, s)) for t, s, c in zip(tables, found, columns, strict=True)
+    )
+    units = {settled_unit(source.unit, unit, name) for unit in stated}
     if len(units) > 1 or len({(s is None, s is None or s.offsets_h is None) for s in found}) > 1:
         raise InputError("its files differ in their units or their kind of times. Make them alike.")
     table, unit = tables[0], units.pop()
     values = _joined([numbers(t, c, decimal) for t, c in zip(tables, columns, strict=True)])
     if len(values) < 2:
         raise InputError(f"it has {len(values)} rows of data. A series needs two or more.")
-    if (
-        unit.is_energy
-        and len(values) > 24
-        and np.all(np.diff(values) >= 0)
-        and np.mean(np.diff(values) > 0) > 0.5
-    ):
+    if unit.is_energy and _is_a_counter(values):
         raise InputError(
-            "its energy only rises, as a meter's reading does. Give the energy per interval."
+            "its energy keeps rising, as a meter's reading does. Give the energy per interval."
         )
+    if found[0] is None and len(values) > 24 and _ends_in_its_sum(values):
+        values = values[:-1]
+        notices.append("its last row is the sum of the others, and is left out.")
 
     series = _timed(values, unit, found, table, source, notices)
     series = replace(series, values=filled(series, source.fill, notices))
@@ -126,6 +131,16 @@ def series_of(
         else None
     )
     return replace(series, values=values, quantity=quantity, height_m=height_m)
+
+
+def _is_a_counter(values: Array) -> bool:
+    """Even one that is reset now and then."""
+    rises, falls = (np.mean(test(np.diff(values), 0)) for test in (np.greater, np.less))
+    return bool(len(values) > 24 and rises > 0.5 and falls < rises / 10)
+
+
+def _ends_in_its_sum(values: Array) -> bool:
+    return bool(abs(np.nansum(values[:-1]) - values[-1]) < 1e-3 * values[-1])
 
 
 def _joined(parts: list[Array]) -> Array:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
-from hybridsize.engine.series.reading.cells import MISSING
+from hybridsize.engine.series.reading.cells import MISSING, has_decimal_point
 from hybridsize.engine.series.reading.layout import (
     HEAD_ROWS,
     NONE,
@@ -54,7 +54,9 @@ def _types(layout: Layout, rows: list[Row], separator: str) -> dict[str, Any]:
     types = {}
     for name, column in zip(layout.names, zip(*rows, strict=False), strict=False):
         cells = [cell for cell in column if cell.lower() not in MISSING]
-        numeric = separator != ";" and all(map(_PLAIN_NUMBER.fullmatch, cells))
+        numeric = all(map(_PLAIN_NUMBER.fullmatch, cells)) and (
+            separator == "," or any(map(has_decimal_point, cells))
+        )
         stamped = cells and all(map(_PLAIN_STAMP.fullmatch, cells))
         types[name] = pa.timestamp("us") if stamped else pa.float64() if numeric else pa.string()
     return types

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from hybridsize.engine.errors import InputError, shown
-from hybridsize.engine.series.reading.cells import MISSING, is_number, is_value
+from hybridsize.engine.series.reading.cells import MISSING, TIME, is_number, is_value
 from hybridsize.engine.series.reading.table import Table, unique_names
 from hybridsize.engine.series.units import unit_named
 
@@ -99,6 +99,8 @@ def layout_of(rows: list[Row]) -> Layout:
     data = [number for number, row in enumerate(rows) if is_data(row)]
     if not data:
         raise InputError("it holds no rows of numbers. Check that it is the right file, and whole.")
+    if any(len(row) > 12 and all(map(TIME.fullmatch, row[-12:])) for row in rows):
+        raise InputError("it has a column for each time of day. Give one row for each time.")
     width = Counter(len(rows[number]) for number in data[-100:]).most_common(1)[0][0]
     full = [number for number in data if len(rows[number]) >= width]
     # The table is the longest run of rows that no header interrupts.
@@ -138,6 +140,10 @@ def table_of(rows: list[Row], kind: str, separator: str, ends_cleanly: bool = Tr
         raise InputError(
             f"it is cut off in its last line, {shown(' '.join(rows[last]))}. Fetch it again."
         )
+    # In one column an empty cell is a blank row. Only the length of a year tells them apart.
+    filled = sum(not is_skipped(row) for row in rows[layout.first : last + 1])
+    if width == 1 and _is_a_year(last + 1 - layout.first) and not _is_a_year(filled):
+        rows = [row or [""] for row in rows]
     body, blank = [], 0
     for number in range(layout.first, last + 1):
         row = rows[number]
@@ -155,6 +161,10 @@ def table_of(rows: list[Row], kind: str, separator: str, ends_cleanly: bool = Tr
     if blank and width == 1:
         table.notices.append(f"{blank:,} blank rows are skipped, and not taken for missing values.")
     return table
+
+
+def _is_a_year(rows: int) -> bool:
+    return rows % 8760 == 0 or rows % 8784 == 0
 
 
 def _is_last_data(row: Row, first: Row) -> bool:

@@ -16,6 +16,7 @@ from hybridsize.engine.series.reading.gaps import LONGEST_LINE_S
 from hybridsize.engine.series.reading.stamps import HOUR, Stamps, offsets_in, standard_offset_h
 
 _SECOND = np.timedelta64(1_000_000, "us")
+_NEIGHBOURS = 25
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,8 @@ def _at_one_step(
         )
     if not even:
         spans = np.diff(wall)
-        if (spans % step).any() or (np.mean(spans != step) > 0.1 and np.sum(spans != step) > 3):
+        often = np.mean(spans != step) > 0.1 and np.sum(spans != step) > 3
+        if (spans % step).any() or often or np.any(_intervals(spans / _SECOND) != step_s):
             return _held(wall, values, step_s, is_energy, clock, notices)
         if clock.zone is None and _skips_a_spring_hour(wall, spans, step):
             notices.append("it skips an hour in spring, as clocks do. If they did, set timezone.")
@@ -169,6 +171,27 @@ def _skips_a_spring_hour(wall: Any, spans: Any, step: Any) -> bool:
     )
 
 
+def _intervals(spans: Array) -> Array:
+    """The usual distance of the stamps around each row. A meter's interval may change."""
+    from scipy.ndimage import median_filter
+
+    if len(spans) < 2 * _NEIGHBOURS:
+        return np.full(len(spans), np.quantile(spans, 0.5, method="lower"))
+    return median_filter(spans, _NEIGHBOURS, mode="reflect")
+
+
+def _covered(spans: Array, intervals: Array, open_row: int) -> Array:
+    """The time over which each row's energy was counted.
+
+    A meter that keeps to an interval has not counted the rows that are absent.
+    """
+    if np.mean(np.abs(spans / intervals - 1) < 0.1) <= 0.5:
+        return spans
+    covered = np.where(spans > 1.5 * intervals, intervals, spans)
+    covered[open_row] = intervals[open_row]
+    return covered
+
+
 def _held(
     wall: Any, values: Array, usual_s: float, is_energy: bool, clock: Clock, notices: list[str]
 ) -> tuple[pd.Timestamp, Array, float]:
@@ -183,8 +206,11 @@ def _held(
         else np.append(times, times[-1] + usual_s)
     )
     spans = np.diff(edges)
-    lost = np.isnan(values) | (spans > max(LONGEST_LINE_S, 4 * usual_s))
-    areas = np.where(lost, 0, values * (3600 if is_energy else spans))
+    intervals = _intervals(spans)
+    lost = np.isnan(values) | (spans > np.maximum(LONGEST_LINE_S, 4 * intervals))
+    if is_energy:
+        values = values * 3600 / _covered(spans, intervals, 0 if clock.position == "end" else -1)
+    areas = np.where(lost, 0, values * spans)
     grid = step_s * np.arange(max(round(edges[-1] / step_s), 1) + 1)
     energy, known = (
         np.diff(np.interp(grid, edges, np.append(0, np.cumsum(a)))) for a in (areas, spans * ~lost)

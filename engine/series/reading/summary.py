@@ -30,7 +30,7 @@ def summarise(
                 values = numbers(table, name, decimal)
                 known = values[~np.isnan(values)]
                 columns[name] = {
-                    "unit": table.unit(name),
+                    "unit": table.unit(name, names),
                     "sum": float(known.sum()),
                     "max": float(known.max()) if known.size else None,
                     "missing": len(values) - len(known),

@@ -1,6 +1,7 @@
 """A file's content, before any column is chosen."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +9,10 @@ import pandas as pd
 
 from hybridsize.engine.errors import InputError, suggest
 from hybridsize.engine.series.model import Site
-from hybridsize.engine.series.units import split_header
+from hybridsize.engine.series.units import split_header, unit_named
+
+_UNIT = "units?|uom|unit of measure(?:ment)?|einheit|unité"
+_TITLE = re.compile(rf"\b(?:{_UNIT}|in)[\s:=]+(\S+)$|[(\[]([^()\[\]]+)[)\]]$", re.I)
 
 
 @dataclass(eq=False)
@@ -30,8 +34,22 @@ class Table:
     height_m: float | None = None  # of its wind speeds
     notices: list[str] = field(default_factory=list)
 
-    def unit(self, column: str) -> str | None:
-        return self.units.get(column) or split_header(column)[1]
+    def unit(self, column: str, numeric: Sequence[str] = ()) -> str | None:
+        """Given all `numeric` columns, this also looks in a column of units and in the titles."""
+        own = self.units.get(column) or split_header(column)[1]
+        if own or not numeric:
+            return own
+        names, alone = [str(name) for name in self.cells], len(numeric) == 1
+        place = names.index(column)
+        for name in names if alone else names[max(place - 1, 0) : place + 2]:
+            if re.fullmatch(_UNIT, plain(name)):
+                units = set(map(unit_named, self.cells[name].unique())) - {None}
+                if len(units) > 1:
+                    raise InputError(f'column "{name}" holds several units. Use one throughout.')
+                return next(iter(units), None)
+        titles = (_TITLE.search(" ".join(row).strip()) for row in self.preamble if alone)
+        units = {unit_named(title[title.lastindex or 0]) for title in titles if title} - {None}
+        return units.pop() if len(units) == 1 else None
 
 
 def plain(name: object) -> str:

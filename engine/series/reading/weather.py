@@ -123,6 +123,14 @@ _READERS: dict[str, tuple[str, Callable[[str], Table]]] = {
 }
 
 
+def _uncut(text: str, kind: str) -> str:
+    """pvlib would fill a short last line with NaN. PVGIS files end in a legend instead."""
+    before, last = ["", *text[-5000:].split("\n")][-2:]
+    if kind != "PVGIS" and last.strip() and last.count(",") < before.count(","):
+        raise ValueError("its last line is short")
+    return text
+
+
 def read_weather(head: str, whole: Callable[[], str]) -> Table | None:
     """None for a file of none of these kinds."""
     for kind, (pattern, reader) in _READERS.items():
@@ -130,7 +138,7 @@ def read_weather(head: str, whole: Callable[[], str]) -> Table | None:
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # pandas on pvlib's ways, not on the file
-                    return reader(whole().lstrip("\n"))
+                    return reader(_uncut(whole().lstrip("\n"), kind))
             except InputError:
                 raise
             except (ValueError, LookupError, TypeError, AttributeError) as error:
