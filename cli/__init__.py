@@ -4,6 +4,7 @@ Each module of `commands` adds its own to the app, and imports the engine only w
 so that help comes at once.
 """
 
+import gc
 import importlib
 import pkgutil
 
@@ -20,4 +21,5 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # imports and the compiler make many objects, and little garbage
     build_app()(prog_name="hybridsize")

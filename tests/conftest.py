@@ -1,9 +1,17 @@
+import gc
 import os
+import shutil
+from pathlib import Path
 
 from hypothesis import HealthCheck, settings
 
 # The suite runs on every core already.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(50_000)  # as the command does
+
+# The stores are thousands of small files, which memory takes faster than a disk.
+if Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free > 2e9:
+    os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")
 
 settings.register_profile(
     "seeded",

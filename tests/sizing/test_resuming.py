@@ -1,6 +1,7 @@
 """Finished work is never lost: each mishap ends in the cube of an undisturbed run."""
 
 import errno
+import functools
 import os
 import random
 import shutil
@@ -78,14 +79,20 @@ def files_of(path):
     return {key: store.get(key) for key in store.listing() if not key.endswith((".lock", ".txt"))}
 
 
-UNDISTURBED = {}
+@functools.cache
+def undisturbed(method):
+    return files_of(run(hut(method), "undisturbed.zarr").path)
 
 
 def assert_undisturbed(method, path="hut.zarr"):
     """Every chunk and all metadata, byte for byte."""
-    if method not in UNDISTURBED:
-        UNDISTURBED[method] = files_of(run(hut(method), "undisturbed.zarr").path)
-    assert files_of(path) == UNDISTURBED[method]
+    assert files_of(path) == undisturbed(method)
+
+
+def finished(method, path="hut.zarr"):
+    store = Folder(path)
+    for key, data in undisturbed(method).items():
+        store.put(key, data)
 
 
 def started(method, writes):
@@ -164,7 +171,7 @@ def test_a_failing_task_ends_the_run_with_its_cause(method, monkeypatch):
     "file", ["annual_cost/c*", "done/c*", "best/lpsp/c*", "inputs/load_0/c*", "lpsp/zarr.json"]
 )
 def test_damage_is_found_and_mended(method, harm, file):
-    run(hut(method), "hut.zarr")
+    finished(method)
     assert cli("verify", "hut.zarr").exit_code == 0
     path = sorted(Path("hut.zarr").glob(file))[-1]
     data = path.read_bytes()
@@ -184,7 +191,7 @@ def test_a_finished_run_is_not_repeated(method, monkeypatch):
 
 
 def test_another_study_data_or_code_is_refused_by_name(monkeypatch):
-    run(hut(), "hut.zarr")
+    finished("grid")
     with pytest.raises(InputError, match=r"components\.diesel\.fuel_price was 1, and is now 2"):
         run(hut(**{"components.diesel.fuel_price": 2}), "hut.zarr")
     with monkeypatch.context() as patch:
@@ -197,7 +204,7 @@ def test_another_study_data_or_code_is_refused_by_name(monkeypatch):
 
 
 def test_overwrite_replaces_the_store_and_spares_a_users_file():
-    run(hut("pso"), "hut.zarr")
+    finished("pso")
     Path("hut.zarr/notes.txt").write_text("mine")
     run(hut(), "hut.zarr", overwrite=True)
     assert Path("hut.zarr/notes.txt").read_text() == "mine"
@@ -229,10 +236,9 @@ def test_a_lapsed_lease_does_not_block(tmp_path):
 
 
 def test_a_store_runs_again_from_its_own_provenance(method):
-    run(hut(method), "first.zarr")
-    Path("load.csv").rename("away.csv")
+    finished(method, "first.zarr")
+    Path("load.csv").unlink()
     cli_json("run", "first.zarr", "-o", "hut.zarr")
-    Path("away.csv").rename("load.csv")
     assert_undisturbed(method)
 
 
@@ -264,7 +270,7 @@ def test_limits_and_a_small_disk_are_refused_at_once(monkeypatch):
 
 
 def test_a_store_whose_series_are_damaged_does_not_run_again():
-    run(hut(), "hut.zarr")
+    finished("grid")
     next(Path("hut.zarr").glob("inputs/load_0/c*")).unlink()
     outcome = cli("run", "hut.zarr", "-o", "again.zarr")
     assert (outcome.exit_code, "run the study's file" in outcome.stderr) == (2, True)
