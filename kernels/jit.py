@@ -50,7 +50,7 @@ def cache_folder() -> Path | None:
 
 def kernel(function: Function) -> Function:
     """Compile an entry point: serial, free of the GIL, and cached on disk where possible."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     folder = cache_folder()
     if folder is not None:
         users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
