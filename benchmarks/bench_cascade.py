@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
+from benchmarks.limits import only_compute, only_read
 from benchmarks.measuring import Row, best_seconds, command, one_core
 from hybridsize.engine import Study, evaluate, load_study
 from hybridsize.engine.series.generators.household import Household
-from hybridsize.kernels.along import cursor, last_everywhere, load, running_sum
-from hybridsize.kernels.jit import kernel
-from hybridsize.kernels.lanes import LANES, first_lane, multiply_add, spread
+from hybridsize.kernels.lanes import LANES
 from hybridsize.studies import bundled
 
 STORES = ("li_ion_1", "li_ion_2", "lead_acid", "supercap")
@@ -75,28 +74,6 @@ def with_scipy(study: Study, net_kw: np.ndarray, scratch: np.ndarray) -> dict[st
     return found
 
 
-def only_read(series: np.ndarray, half_width: int) -> float:
-    """The first stage's three reads of each step, and no other work."""
-    behind, now, ahead = (
-        cursor(series, 0),
-        cursor(series, half_width),
-        cursor(series, 2 * half_width),
-    )
-    total = spread(0.0)
-    for t in range(0, len(series) - 2 * half_width - LANES, LANES):
-        total += load(behind, t) + load(now, t) + load(ahead, t)
-    return first_lane(total)
-
-
-def only_compute(operations: int, x: float) -> float:
-    """As many multiply-adds, in six chains that wait for nothing."""
-    a, b, c, d, e, f = spread(1.0), spread(2.0), spread(3.0), spread(4.0), spread(5.0), spread(6.0)
-    for _ in range(operations // (6 * LANES)):
-        a, b, c = multiply_add(a, x, x), multiply_add(b, x, x), multiply_add(c, x, x)
-        d, e, f = multiply_add(d, x, x), multiply_add(e, x, x), multiply_add(f, x, x)
-    return first_lane(last_everywhere(running_sum(a + b + c + d + e + f)))
-
-
 def in_process() -> Iterator[Row]:
     paper = load_study(bundled()["cascade-paper"])
     year, quarter = restless(paper, 365), restless(paper, 91)
@@ -122,8 +99,8 @@ def in_process() -> Iterator[Row]:
         "quarter": quarter,
     }
     half_width = int(year.spec.dispatch.filters["fuel_cell"].half_width(1.0))
-    reading = partial(kernel(only_read), net_kw, half_width)
-    computing = partial(kernel(only_compute), OPERATIONS_PER_STEP * len(net_kw), 0.5)
+    reading = partial(only_read, net_kw, half_width)
+    computing = partial(only_compute, OPERATIONS_PER_STEP * len(net_kw), 0.5)
     with one_core():
         # A study keeps one prepared year, so each is timed by itself, with its first round spare.
         found = {n: best_seconds(partial(evaluate, s, {}), rounds=8)[0] for n, s in studies.items()}

@@ -8,6 +8,7 @@ import microgrids
 import numpy as np
 from helionyx.core.engine import dispatch
 
+from benchmarks.limits import only_compute
 from benchmarks.measuring import Row, best_seconds, one_core
 from hybridsize.engine import Study, evaluate, load_study
 from hybridsize.studies import bundled
@@ -16,6 +17,7 @@ FUEL_CELL = {"type": "fuel_cell", "fuel": "bioethanol", "efficiency": 0.5, "min_
 FUEL_CELL |= {"size_kw": {"min": 0, "max": 240, "step": 20}, "fuel_price": 1, "price_per_kw": 1600}
 FEROLDI = {"components.diesel": FUEL_CELL, "forecast.model": "ar"}
 LEAD_ACID = {"preset": "lead_acid_block", "size_kwh": {"min": 0, "max": 3000, "step": 100}}
+OPERATIONS_PER_STEP = 22  # of load following, in a step that needs no generator
 
 
 def designs_of(study: Study, count: int = 40_000) -> dict[str, np.ndarray]:
@@ -67,20 +69,30 @@ def measure() -> Iterator[Row]:
         "receding_horizon, lead-acid": (receding.replace({"components.battery": LEAD_ACID}), ""),
     }
     designs = {name: designs_of(study) for name, (study, _) in studies.items()}
+    slowest = "receding_horizon, lead-acid"
+    designs[slowest] = designs_of(studies[slowest][0], 12_000)
     tasks = [partial(evaluate, study, designs[name]) for name, (study, _) in studies.items()]
     peer = helionyx_kernel(island, designs["load_following"])
+    arithmetic = partial(only_compute, OPERATIONS_PER_STEP * 8760 * 10_000, 0.5)
     with one_core():
-        *ours, peer_s, python_s = best_seconds(
-            *tasks, peer, microgrids_plant(island).simulate, rounds=4
+        *ours, peer_s, python_s, limit_s = best_seconds(
+            *tasks, peer, microgrids_plant(island).simulate, arithmetic, rounds=4
         )
     rates = {n: len(designs[n]["pv_size_kw"]) / s for n, s in zip(studies, ours, strict=True)}
     base, peer_rate = rates.pop("load_following"), len(peer.args[1]) / peer_s
     for other, rate, aim in (
         ("helionyx's bare kernel", peer_rate, "≥ 8; 15"),
         ("Microgrids.py", 1 / python_s, ""),
+        ("its arithmetic alone", 10_000 / limit_s, "1"),
     ):
         against = f"{other}, {rate:,.0f}"
-        yield Row("load_following", f"{base:,.0f} years/s", against, f"{base / rate:,.1f}", aim)
+        yield Row(
+            "load_following",
+            f"{base:,.0f} years/s",
+            against,
+            f"{base / rate:,.{2 if base < rate else 1}f}",
+            aim,
+        )
     for name, rate in rates.items():
         yield Row(
             name, f"{rate:,.0f} years/s", "load_following", f"{rate / base:.2f}", studies[name][1]

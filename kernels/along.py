@@ -1,5 +1,6 @@
 """Lanes that hold `LANES` consecutive steps of one design, and so do mix."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -12,11 +13,13 @@ from hybridsize.kernels.lanes import LANES, REGISTER, VECTOR, lanes_type
 Cursor: TypeAlias = Any
 
 _INDEX = ir.IntType(32)
+_HALF = LANES // 2
 
 
-def _shuffled(builder: Any, value: Any, sources: list[int]) -> Any:
-    """A source of `LANES` or more gives zero."""
-    return builder.shuffle_vector(value, VECTOR(None), ir.VectorType(_INDEX, LANES)(sources))
+def _shuffled(builder: Any, value: Any, sources: Sequence[int]) -> Any:
+    """A source beyond the value's lanes gives zero."""
+    picked = ir.VectorType(_INDEX, len(sources))(list(sources))
+    return builder.shuffle_vector(value, value.type(None), picked)
 
 
 @intrinsic
@@ -29,22 +32,25 @@ def first_register(typing: Any, value: Any) -> Any:
     return lanes_type(value), lower
 
 
+def _halves(builder: Any, value: Any) -> list[Any]:
+    return [_shuffled(builder, value, range(first, first + _HALF)) for first in (0, _HALF)]
+
+
+def _joined(builder: Any, low: Any, high: Any) -> Any:
+    return builder.shuffle_vector(low, high, ir.VectorType(_INDEX, LANES)(list(range(LANES))))
+
+
 @intrinsic
 def running_sum(typing: Any, value: Any) -> Any:
-    """Each lane plus all before it: first within each register, then from one to the next."""
+    """Each lane plus all before it. Each half goes by itself, as shuffles between them are slow."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        total = values[0]
-        for width in (1 << level for level in range(LANES.bit_length() - 1)):
-            if width < REGISTER:
-                shifted = [n - width if n % REGISTER >= width else LANES + n for n in range(LANES)]
-                total = builder.fadd(total, _shuffled(builder, total, shifted))
-            else:
-                ends = [lane // (2 * width) * 2 * width + width - 1 for lane in range(LANES)]
-                upper = ir.VectorType(ir.IntType(1), LANES)([n // width % 2 for n in range(LANES)])
-                joined = builder.fadd(total, _shuffled(builder, total, ends))
-                total = builder.select(upper, joined, total)
-        return total
+        low, high = _halves(builder, values[0])
+        for width in (1 << level for level in range(_HALF.bit_length() - 1)):
+            shifted = [n - width if n >= width else _HALF + n for n in range(_HALF)]
+            low, high = (builder.fadd(x, _shuffled(builder, x, shifted)) for x in (low, high))
+        high = builder.fadd(high, _shuffled(builder, low, [_HALF - 1] * _HALF))
+        return _joined(builder, low, high)
 
     return lanes_type(value), lower
 

@@ -32,6 +32,7 @@ from hybridsize.kernels.lanes import (
 from hybridsize.kernels.packs import Array
 
 BLOCK = 512  # steps
+CACHE_LINE = 8  # numbers
 MEASURED, FORECAST = range(2)
 
 # The buffers of `Cascade.scratch`. Before each lies room for the step that precedes it.
@@ -187,8 +188,8 @@ def _take_share(cascade: Cascade, signal: int, stage: int, device: int, t: int, 
     gain, so_far = cascade.gain[device], spread(energy[-1])
     lowest, highest = spread(math.inf), spread(-math.inf)
     for i in range(0, BLOCK, LANES):
-        prefetch(upcoming, i)
-        prefetch(upcoming, i + LANES // 2)
+        for line in range(0, LANES, CACHE_LINE):
+            prefetch(upcoming, i + line)
         total = window_sum(taps, i)
         lowest, highest = minimum(lowest, total), maximum(highest, total)
         delivered = multiply_add(running_sum(total), gain, so_far)

@@ -17,7 +17,7 @@ from hybridsize.engine.forecasts.base import Forecast
 from hybridsize.engine.forecasts.simple import Perfect, Persistence, Scaled, WorstOf
 from hybridsize.engine.series.inputs import LOAD, Inputs
 from hybridsize.kernels import filters
-from hybridsize.kernels.filters import BLOCK
+from hybridsize.kernels.filters import BLOCK, CACHE_LINE
 from hybridsize.kernels.lanes import LANES
 
 if TYPE_CHECKING:
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 Makers = Mapping[str, Callable[[], Array]]
 _PART = 1 << 16
-_CACHE_LINE = 8  # numbers
 
 
 class Filter(Section):
@@ -105,8 +104,8 @@ def _add_weighted(total: Array, weight: float, values: Array) -> None:
 
 def _aligned(*shape: int) -> Array:
     """Zeros that start on a cache line."""
-    spare = np.zeros(math.prod(shape) + _CACHE_LINE)
-    skipped = -(spare.ctypes.data // spare.itemsize) % _CACHE_LINE
+    spare = np.zeros(math.prod(shape) + CACHE_LINE)
+    skipped = -(spare.ctypes.data // spare.itemsize) % CACHE_LINE
     return spare[skipped : skipped + math.prod(shape)].reshape(shape)
 
 

@@ -1,0 +1,30 @@
+"""Kernels that do nothing but read or compute: what the machine allows."""
+
+from hybridsize.kernels.along import cursor, last_everywhere, load, running_sum
+from hybridsize.kernels.jit import kernel
+from hybridsize.kernels.lanes import LANES, first_lane, multiply_add, spread
+from hybridsize.kernels.packs import Array
+
+
+@kernel
+def only_read(series: Array, half_width: int) -> float:
+    """The cascade's first stage: three reads of each step, and no other work."""
+    behind, now, ahead = (
+        cursor(series, 0),
+        cursor(series, half_width),
+        cursor(series, 2 * half_width),
+    )
+    total = spread(0.0)
+    for t in range(0, len(series) - 2 * half_width - LANES, LANES):
+        total += load(behind, t) + load(now, t) + load(ahead, t)
+    return first_lane(total)
+
+
+@kernel
+def only_compute(operations: int, x: float) -> float:
+    """As many multiply-adds, in six chains that wait for nothing."""
+    a, b, c, d, e, f = spread(1.0), spread(2.0), spread(3.0), spread(4.0), spread(5.0), spread(6.0)
+    for _ in range(operations // (6 * LANES)):
+        a, b, c = multiply_add(a, x, x), multiply_add(b, x, x), multiply_add(c, x, x)
+        d, e, f = multiply_add(d, x, x), multiply_add(e, x, x), multiply_add(f, x, x)
+    return first_lane(last_everywhere(running_sum(a + b + c + d + e + f)))
