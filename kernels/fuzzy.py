@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from hybridsize.kernels.jit import step
-from hybridsize.kernels.lanes import Lanes, clip, maximum, minimum, multiply_add, spread
+from hybridsize.kernels.lanes import Lanes, any_of, clip, maximum, minimum, multiply_add, spread
 from hybridsize.kernels.packs import Array
 
 # ANFIS is trained on loads and renewables up to this share of the rating, and these SOC levels.
@@ -63,8 +63,12 @@ def mamdani_output(system: Mamdani, load: Lanes, renewable: Lanes, level: Lanes)
     levels, zero = (1.0 - lower, lower - upper, upper), spread(0.0)
     strengths = (zero, zero, zero, zero, zero)
     for i in range(4):
+        if not any_of(loads[i] > 0.0):  # a value lies in two sets at most
+            continue
         for j in range(3):
             both = minimum(loads[i], levels[j])
+            if not any_of(both > 0.0):
+                continue
             for k in range(4):
                 strengths = _fire(
                     strengths, system.table[i, 4 * j + k], minimum(both, renewables[k])
@@ -74,6 +78,8 @@ def mamdani_output(system: Mamdani, load: Lanes, renewable: Lanes, level: Lanes)
     peaks, area, moment = system.output, zero, zero
     for k in range(4):
         falling, rising, width = strengths[k], strengths[k + 1], peaks[k + 1] - peaks[k]
+        if not any_of(falling + rising > 0.0):
+            continue
         least = minimum(minimum(falling, rising), 0.5)
         overlap, falling_area = least - least * least, falling - 0.5 * falling * falling
         part = falling_area + rising - 0.5 * rising * rising - overlap
