@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hybridsize.engine.declare import FRACTION
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.cubes import is_swarm
 
@@ -65,19 +66,16 @@ def _infeasible(columns: dict[str, Any], study: Study) -> Iterator[str]:
 
 
 def _on_edges(columns: dict[str, Any], study: Study) -> Iterator[str]:
-    """A lower end of zero is no edge: nothing lies beyond it."""
+    """Zero is no edge, nor is 1 for a fraction: nothing lies beyond them."""
     unread = set(study.spec.dispatch.leaves_to_siblings(study.spec))
     for variable in study.variables:
-        if (
-            variable.low == variable.high
-            or variable.key in unread
-            or not study.spec.meaning_of(variable.key)
-        ):
+        meaning = study.spec.meaning_of(variable.key)
+        if meaning is None or variable.low == variable.high or variable.key in unread:
             continue
         near = 1e-3 * (variable.high - variable.low) if variable.continuous else 0
         for word, end in (("lower", variable.low), ("upper", variable.high)):
             there = columns["feasible"] & (np.abs(columns[variable.name] - end) <= near)
-            if there.any() and end != 0:
+            if there.any() and end != 0 and (end, meaning.unit) != (1, FRACTION):
                 rhos = ", ".join(f"{rho:g}" for rho in dict.fromkeys(columns["rho"][there]))
                 yield (
                     f"{variable.name} is at the {word} end of its range, {end:g}, for ρ = {rhos}. "

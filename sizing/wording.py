@@ -13,7 +13,7 @@ _CONTROL = re.compile(
     r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
 _FIGURES = ("annual_cost", "fuel_cost", "lcoe", "lpsp", "renewable_share")
-_PERCENT = ("lpsp", "mean_lpsp", "worst_lpsp", "renewable_share", "unserved_share", "share_met")
+_PERCENT = ("lpsp", "renewable_share", "unserved_share", "share_met")  # as endings of names
 
 
 def plain(text: object) -> str:
@@ -34,7 +34,7 @@ def number(value: Any) -> str:
 
 def unit_of(data: "xr.Dataset", name: str) -> str:
     """The unit in which a variable is shown: some shares are in percent."""
-    return "%" if name in _PERCENT else data[name].attrs.get("units", "1")
+    return "%" if name.endswith(_PERCENT) else data[name].attrs.get("units", "1")
 
 
 def label(data: "xr.Dataset", name: str) -> str:
@@ -46,7 +46,7 @@ def label(data: "xr.Dataset", name: str) -> str:
 
 def scaled(name: str, value: Any) -> Any:
     """A value in the unit that `unit_of` names."""
-    return value * 100 if name in _PERCENT else value
+    return value * 100 if name.endswith(_PERCENT) else value
 
 
 def cell(name: str, value: Any) -> str:
