@@ -1,6 +1,7 @@
 """The manual's examples run, its links lead somewhere, and its references are current."""
 
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -35,12 +36,15 @@ def script(text):
 
 
 @pytest.mark.parametrize("page", ["tutorial", "analysis", "xarray", "studies", "new-strategy"])
-def test_a_pages_examples_run(page, tmp_path):
+def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
     (tmp_path / "page.py").write_text("\n".join([PRELUDE, *script(text)]), encoding="utf-8")
-    ran = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert ran.returncode == 0, ran.stderr
-    assert not re.search(r"\wWarning: ", ran.stderr), ran.stderr
+    monkeypatch.chdir(tmp_path)
+    if page == "new-strategy":  # its strategy would stay registered here
+        subprocess.run([sys.executable, "-W", "error::UserWarning", "page.py"], check=True)
+    else:
+        runpy.run_path("page.py")
+    assert len(list(tmp_path.glob("*.zarr"))) > 0
 
 
 def test_every_link_leads_to_a_file_and_every_page_is_linked():

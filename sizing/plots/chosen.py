@@ -146,7 +146,7 @@ def cost_breakdown(data: xr.Dataset, rho: float | None = None) -> Figure:
     plant = study.spec.bound({v.key: row[v.name].item() for v in study.variables})
     for place, (position, name, cost) in enumerate(parts):
         axes.barh(place, cost, **style.bar_style(position))
-        if name in plant.components and f"{name}_fuel" in row:
+        if name in plant.components and row.get(f"{name}_fuel", 0) > 0:
             fuel = plant.components[name].fuel_cost({"fuel": row[f"{name}_fuel"].item()})
             look = {"fill": False, "hatch": "///", "edgecolor": style.INK, "linewidth": 0}
             axes.barh(place, fuel, left=cost - fuel, label="fuel", **look)

@@ -52,7 +52,11 @@ def in_parts(
 def thinned(study: Study, design: Mapping[str, float], window: range) -> Lines:
     bucket = math.ceil(len(window) / _BUCKETS)
     pieces: dict[str, list[xr.DataArray]] = {}
+    timeline, done = batch.one_design(study, design)[1].inputs.timeline, window.start
     for part in in_parts(study, design, window, bucket):
+        if study.spec.periods:  # their own dates lie far apart
+            hours = timeline.step_h * (done + np.arange(part.sizes["time"]))
+            part, done = part.assign_coords(time=hours), done + len(hours)
         for name, series in part.items():
             pieces.setdefault(str(name), []).append(series[peaks(series.values, bucket)])
     return {name: xr.concat(own, "time") for name, own in pieces.items()}
@@ -95,10 +99,13 @@ def draw_operation(study: Study, lines: Lines, width_in: float = WIDE_IN) -> Fig
         style.readable(axes.yaxis)
         if unit == "%":
             axes.set_ylim(-3, 103)
-    ticks = dates.AutoDateLocator(minticks=3, maxticks=max(round(1.2 * width_in), 7))
-    column[-1].xaxis.set_major_locator(ticks)
-    column[-1].xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks))
-    column[-1].set_xlabel("Time")
+    if study.spec.periods:
+        column[-1].set_xlabel("Representative periods, end to end (h)")
+    else:
+        ticks = dates.AutoDateLocator(minticks=3, maxticks=max(round(1.2 * width_in), 7))
+        column[-1].xaxis.set_major_locator(ticks)
+        column[-1].xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks))
+        column[-1].set_xlabel("Time")
     style.legend(figure, *column)
     return figure
 
@@ -139,5 +146,7 @@ def operation(
     if count != 1:
         raise InputError("this plot shows one design. Select one, as in best.sel(rho=1).")
     chosen = {name: float(values[0]) for name, values in columns.items()}
+    if study.spec.periods and (start, end) != (None, None):
+        raise InputError("representative periods are drawn whole. Give no start or end.")
     timeline = batch.one_design(study, chosen)[1].inputs.timeline
     return draw_operation(study, thinned(study, chosen, _window(timeline, start, end)))

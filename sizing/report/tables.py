@@ -144,7 +144,7 @@ def _setting(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(map(_setting, value))
     if isinstance(value, float):
-        return f"{value:.10g}"
+        return f"{value:.7g}"
     return json.dumps(value, default=str) if isinstance(value, dict | bool) else str(value)
 
 
@@ -179,7 +179,7 @@ def provenance(subject: Subject) -> Table:
         ["Store", result.path],
         ["Written by", f"hybridsize {result.cube.attrs['hybridsize_version']}"],
         ["Store format", str(result.cube.attrs["format_version"])],
-        ["Search", f"{result.method}, {result.done:,} designs simulated"],
+        ["Search", f"{result.method}; designs simulated: {result.done:,}"],
         ["Simulation", steps],
     ]
     return Table("", [], rows)

@@ -134,3 +134,9 @@ def test_a_study_without_ranges_can_be_questioned(tmp_path, question):
     path = sizing.run(load_study(tables([1, 3], {"d": DIESEL})), tmp_path / "out").path
     assert cli("show", path, question).exit_code == 0
     assert cli_json("show", path, question)["designs"] == 1
+
+
+def test_representative_periods_are_drawn_end_to_end():
+    study = tables([1, 1, 1, 1, 1, 1, 3, 3], {"d": DIESEL})
+    axes = plots.operation(load_study(study, {"periods": {"count": 2, "length": "2h"}}), {}).axes
+    assert axes[0].lines[0].get_xydata().tolist() == [[0, 1], [1, 1], [2, 3], [3, 3]]

@@ -8,6 +8,7 @@ import xarray as xr
 from hybridsize.engine import batch, evaluate, load_study
 from hybridsize.sizing import run
 from hybridsize.sizing.estimate import estimate
+from hybridsize.sizing.flock import Flock
 from tests.support import DIESEL, PLANTS, SHARED, expected, needs_shared, tables
 
 SWARM = {"search": {"method": "pso", "particles": 8, "iterations": 12}}
@@ -90,12 +91,17 @@ def test_pyswarms_leaves_no_trace(tmp_path):
 
 
 @needs_shared
-def test_it_nears_the_grids_optima_with_a_twentieth_of_its_simulations(tmp_path):
+def test_it_nears_the_grids_optima_with_a_twentieth_of_its_simulations():
     wanted = expected("island")["run"]
     optima = np.array([b["annual_cost"] + (b["rho"] - 1) * b["fuel_cost"] for b in wanted["best"]])
     study, near = load_study(SHARED / "cases" / "island.toml", {"search.method": "pso"}), []
     for seed in range(20):
-        result = run(study.replace({"search.seed": seed}), tmp_path / "out", overwrite=True)
-        assert result.designs <= 0.05 * wanted["designs"]
-        near.append((result.best.objective <= 1.005 * optima).all())
+        flock, found = Flock([study.replace({"search.seed": seed})]), []
+        while flock.flying:  # as `run` does, without the store
+            designs = flock.propose()
+            found.append(batch.all_results(study, designs, len(designs["pv_size_kw"])))
+            read = ("annual_cost", "fuel_cost", "lpsp")
+            flock.learn([{n: np.concatenate([part[n] for part in found]) for n in read}])
+        assert len(flock) <= 0.05 * wanted["designs"]
+        near.append((flock.history()[0, :, -1] <= 1.005 * optima).all())
     assert np.count_nonzero(near) >= 18
