@@ -58,7 +58,7 @@ def _chosen(table: Table, stamps: Stamps | None, name: str, asked: str | None) -
             columns[1:] if len(counts) and np.all(counts == counts[0]) and counts[0] else columns
         )
     if not columns:
-        raise InputError("it has no column of plain numbers. Put units in the header only.")
+        raise InputError("it has no column of plain numbers. Add one, with any unit in its header.")
     if table.roles:
         raise InputError(
             f"it is a weather file, which holds no {name}. Name the series weather, or set column."
