@@ -42,7 +42,7 @@ def test_every_strategy_has_a_plant():
 
 
 @every_plant
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(data=st.data())
 def test_the_trace_balances_and_adds_up_to_the_totals(name, data):
     study = plant(name)

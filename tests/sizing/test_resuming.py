@@ -172,7 +172,7 @@ def test_a_failing_task_ends_the_run_with_its_cause(method, monkeypatch):
 )
 def test_damage_is_found_and_mended(method, harm, file):
     finished(method)
-    assert cli("verify", "hut.zarr").exit_code == 0
+    assert not verify("hut.zarr")
     path = sorted(Path("hut.zarr").glob(file))[-1]
     data = path.read_bytes()
     path.write_bytes(
