@@ -110,3 +110,14 @@ def measure() -> Iterator[Row]:
             )
             one, two = best_seconds(*runs, rounds=2)
         yield Row(f"{name}, run on two cores", f"{two:.1f} s", "one worker", f"{one / two:.2f}")
+    yield turbine_rules(cell)
+
+
+def turbine_rules(study: Study) -> Row:
+    ranges = {"components.store.size_kwh": {"min": 0.25, "max": 0.35}}
+    rules = study.replace({**ranges, "dispatch.strategy": "turbine_rules"})
+    sizes = np.linspace(0.25, 0.35, 1024)
+    with one_core():
+        (seconds,) = best_seconds(partial(evaluate, rules, {"store_size_kwh": sizes}))
+    steps = len(sizes) * rules.prepared().inputs.timeline.steps
+    return Row("turbine_rules", f"{steps / seconds:,.0f} steps/s")
