@@ -114,7 +114,7 @@ def attributes(study: Study) -> dict[str, dict[str, str]]:
     return described
 
 
-def checked_designs(study: Study, designs: Mapping[str, Any]) -> tuple[dict[str, Array], int]:
+def checked_designs(study: Study, designs: Mapping[Any, Any]) -> tuple[dict[str, Array], int]:
     """The designs as equally long arrays, held to the same rules as a study file's values."""
     variables = {variable.name: variable for variable in checked_study(study).variables}
     if isinstance(designs, xr.Dataset):

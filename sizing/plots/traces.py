@@ -141,7 +141,6 @@ def operation(
         swept = [axis for axis in study.axes if design[axis.name].size == 1]
         settings = {a.key: a.settings[a.labels().index(design[a.name].item())] for a in swept}
         study = study.replace(settings) if settings else study
-        design = {variable.name: design[variable.name].values for variable in study.variables}
     columns, count = checked_designs(study, design)
     if count != 1:
         raise InputError("this plot shows one design. Select one, as in best.sel(rho=1).")
