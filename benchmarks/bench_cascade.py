@@ -16,7 +16,7 @@ from hybridsize.kernels.lanes import LANES
 from hybridsize.studies import bundled
 
 STORES = ("li_ion_1", "li_ion_2", "lead_acid", "supercap")
-OPERATIONS_PER_STEP = 81  # 12 a filter, 2 for the fuel cell, 7 a fast store, 17 for the moments
+OPERATIONS_PER_STEP = 64  # 4 a device, 7 a stage, 2 to join two filters, 4 to count, 17 moments
 
 
 def restless(study: Study, days: int) -> Study:

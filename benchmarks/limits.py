@@ -1,6 +1,6 @@
 """Kernels that do nothing but read or compute: what the machine allows."""
 
-from hybridsize.kernels.along import cursor, last_everywhere, load, running_sum
+from hybridsize.kernels.along import cursor, load, sum_of
 from hybridsize.kernels.jit import kernel
 from hybridsize.kernels.lanes import LANES, first_lane, multiply_add, spread
 from hybridsize.kernels.packs import Array
@@ -27,4 +27,4 @@ def only_compute(operations: int, x: float) -> float:
     for _ in range(operations // (6 * LANES)):
         a, b, c = multiply_add(a, x, x), multiply_add(b, x, x), multiply_add(c, x, x)
         d, e, f = multiply_add(d, x, x), multiply_add(e, x, x), multiply_add(f, x, x)
-    return first_lane(last_everywhere(running_sum(a + b + c + d + e + f)))
+    return sum_of(a + b + c + d + e + f)

@@ -1,6 +1,6 @@
 """Lanes that hold `LANES` consecutive steps of one design, and so do mix."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -8,18 +8,19 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from hybridsize.kernels.lanes import LANES, REGISTER, VECTOR, lanes_type
+from hybridsize.kernels.lanes import LANES, REGISTER, VECTOR, lanes_type, pick
 
 Cursor: TypeAlias = Any
 
 _INDEX = ir.IntType(32)
-_HALF = LANES // 2
+_DOUBLINGS = LANES.bit_length() - 2
+_EARLIER = types.UniTuple(lanes_type, _DOUBLINGS)
 
 
-def _shuffled(builder: Any, value: Any, sources: Sequence[int]) -> Any:
-    """A source beyond the value's lanes gives zero."""
-    picked = ir.VectorType(_INDEX, len(sources))(list(sources))
-    return builder.shuffle_vector(value, value.type(None), picked)
+def _picked(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
+    """The second's lanes are numbered on from the first's."""
+    numbers = list(lanes)
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(numbers))(numbers))
 
 
 @intrinsic
@@ -27,42 +28,63 @@ def first_register(typing: Any, value: Any) -> Any:
     """The first `REGISTER`, and zeros. Work on the other lanes then compiles to nothing."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _shuffled(builder, values[0], [n + LANES * (n >= REGISTER) for n in range(LANES)])
-
-    return lanes_type(value), lower
-
-
-def _halves(builder: Any, value: Any) -> list[Any]:
-    return [_shuffled(builder, value, range(first, first + _HALF)) for first in (0, _HALF)]
-
-
-def _joined(builder: Any, low: Any, high: Any) -> Any:
-    return builder.shuffle_vector(low, high, ir.VectorType(_INDEX, LANES)(list(range(LANES))))
-
-
-@intrinsic
-def running_sum(typing: Any, value: Any) -> Any:
-    """Each lane plus all before it. Each half goes by itself, as shuffles between them are slow."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        low, high = _halves(builder, values[0])
-        for width in (1 << level for level in range(_HALF.bit_length() - 1)):
-            shifted = [n - width if n >= width else _HALF + n for n in range(_HALF)]
-            low, high = (builder.fadd(x, _shuffled(builder, x, shifted)) for x in (low, high))
-        high = builder.fadd(high, _shuffled(builder, low, [_HALF - 1] * _HALF))
-        return _joined(builder, low, high)
+        kept = (n + LANES * (n >= REGISTER) for n in range(LANES))
+        return _picked(builder, values[0], VECTOR(None), kept)
 
     return lanes_type(value), lower
 
 
 @intrinsic
-def last_everywhere(typing: Any, value: Any) -> Any:
-    """The last lane, in every lane."""
+def nothing_earlier(typing: Any) -> Any:
+    """What `sliding_sum` starts from."""
+    return _EARLIER(), lambda context, *_: context.get_constant_null(_EARLIER)
+
+
+@intrinsic
+def sliding_sum(typing: Any, place: Any, offset: Any, earlier: Any) -> Any:
+    """Each step plus the `LANES - 1` before it, and what the next call needs as `earlier`.
+
+    Added up from call to call, these make a running sum in which no lane waits for another.
+    The step before the first must hold zero.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _shuffled(builder, values[0], [LANES - 1] * LANES)
+        place, offset, earlier = values
+        steps = (offset, builder.sub(offset, offset.type(1)))
+        total = builder.fadd(*(builder.load(_pack_at(builder, [place, t]), align=8) for t in steps))
+        levels = []
+        for level, before in enumerate(cgutils.unpack_tuple(builder, earlier), 1):
+            levels.append(total)
+            delayed = range(LANES - 2**level, 2 * LANES - 2**level)
+            total = builder.fadd(total, _picked(builder, before, total, delayed))
+        kept = context.make_tuple(builder, _EARLIER, levels)
+        return context.make_tuple(builder, signature.return_type, [total, kept])
 
-    return lanes_type(value), lower
+    return types.Tuple([lanes_type, _EARLIER])(place, types.intp, earlier), lower
+
+
+def _across(combine: Callable[..., Any]) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value = values[0]
+        while half := value.type.count // 2:
+            halves = (_picked(builder, value, value, range(n, n + half)) for n in (0, half))
+            value = combine(builder, *halves)
+        return builder.extract_element(value, _INDEX(0))
+
+    return intrinsic(lambda typing, value: (types.float64(value), lower))
+
+
+sum_of = _across(ir.IRBuilder.fadd)
+least_of = _across(pick("<"))
+most_of = _across(pick(">"))
+
+
+@intrinsic
+def last_lane(typing: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(values[0], _INDEX(LANES - 1))
+
+    return types.float64(value), lower
 
 
 @intrinsic

@@ -1,29 +1,29 @@
 """What a cascade asks of each device over the year, in one pass and before any size is known.
 
-Every field holds a pack of lanes for each device, which the caller reduces. Energy is what a
-device has delivered, in kW·steps, from an arbitrary origin.
+A block is counted from its total and its extremes. Its steps are gone through again only for what
+those leave open. Energy is what a device has delivered since the start, in kW·steps.
 """
 
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.along import Cursor, first_register, load, moved
-from hybridsize.kernels.filters import (
-    BLOCK,
-    ENERGY,
-    MEASURED,
-    Cascade,
-    Spread,
-    buffer,
-    run_filter,
-    stage_input,
-    stage_start,
+from hybridsize.kernels.along import (
+    Cursor,
+    first_register,
+    least_of,
+    load,
+    most_of,
+    moved,
+    nothing_earlier,
+    save,
+    sliding_sum,
+    sum_of,
 )
+from hybridsize.kernels.filters import Output, pass_on, run_filter
 from hybridsize.kernels.jit import kernel, step
 from hybridsize.kernels.lanes import (
     LANES,
     REGISTER,
     Lanes,
-    any_of,
     maximum,
     minimum,
     multiply_add,
@@ -31,109 +31,133 @@ from hybridsize.kernels.lanes import (
     where,
 )
 from hybridsize.kernels.packs import Array, put, take
+from hybridsize.kernels.stages import (
+    BLOCK,
+    ENERGY,
+    MEASURED,
+    WITH_MEAN,
+    Cascade,
+    buffer,
+    stage_input,
+    stage_start,
+)
 
 SOURCE, STORE, SUPERCAPACITOR = range(3)
 MOMENTS = 12
 
 
 class SourceDuty(NamedTuple):
-    peak_kw: Lanes
-    output: Lanes
-    output_squared: Lanes
-    running_steps: Lanes
-    starts: Lanes
+    peak_kw: Array
+    output: Array
+    output_squared: Array
+    running_steps: Array
+    starts: Array
 
 
 class StoreDuty(NamedTuple):
-    lowest_kw: Lanes
-    highest_kw: Lanes
-    throughput: Lanes
-    lowest_energy: Lanes
-    highest_energy: Lanes
+    lowest_kw: Array
+    highest_kw: Array
+    throughput: Array
+    lowest_energy: Array
+    highest_energy: Array
 
 
 class Duties(NamedTuple):
-    kind: Any  # [device]
+    """Each array is by device, and starts from zero."""
+
+    kind: Any
     source: SourceDuty
     store: StoreDuty
-    moments: tuple[Lanes, ...]  # sums of the first `MOMENTS` powers of the energy less its origin
-    origin: Array  # [device]: the energy before the first step
-    last_kw: Array  # [device]: a source's output in the last step counted
+    moments: tuple[Lanes, ...]  # sums of the energy's first `MOMENTS` powers, in a pack of lanes
+    energy: Array  # of a store, after the last step counted
+    last_kw: Array  # of a source, in that step
+
+
+@step
+def _extremes(values: Cursor) -> Any:
+    lowest = highest = load(values, 0)
+    for i in range(LANES, BLOCK, LANES):
+        lowest, highest = minimum(lowest, load(values, i)), maximum(highest, load(values, i))
+    return least_of(lowest), most_of(highest)
+
+
+@step
+def _sum_of_squares(values: Cursor) -> float:
+    even = odd = spread(0.0)
+    for i in range(0, BLOCK, 2 * LANES):
+        a, b = load(values, i), load(values, i + LANES)
+        even, odd = multiply_add(a, a, even), multiply_add(b, b, odd)
+    return sum_of(even + odd)
+
+
+@step
+def _sum_of_magnitudes(values: Cursor) -> float:
+    total = spread(0.0)
+    for i in range(0, BLOCK, 2 * LANES):
+        total += abs(load(values, i)) + abs(load(values, i + LANES))
+    return sum_of(total)
+
+
+@step
+def _with_mean(cascade: Cascade, output: Output, mean_kw: float, steps: int) -> Output:
+    """Steps beyond the year are steps without power."""
+    powers, total = buffer(cascade, WITH_MEAN), spread(0.0)
+    for i in range(0, BLOCK, LANES):
+        save(powers, i, multiply_add(load(output.values, i), output.gain, mean_kw))
+    for i in range(steps, BLOCK):
+        powers[i] = 0.0
+    for i in range(0, BLOCK, LANES):
+        total += load(powers, i)
+    lowest_kw, highest_kw = _extremes(powers)
+    return Output(powers, 1.0, lowest_kw, highest_kw, sum_of(total))
+
+
+@step
+def _count_source_steps(duties: Duties, device: int, powers: Cursor, zero_kw: float) -> None:
+    powers[-1], duty = duties.last_kw[device], duties.source
+    output = squared = running_steps = starts = spread(0.0)
+    for i in range(0, BLOCK, LANES):
+        running = load(powers, i) > zero_kw
+        power_kw = where(running, load(powers, i), 0.0)
+        output, squared = output + power_kw, multiply_add(power_kw, power_kw, squared)
+        running_steps += where(running, 1.0, 0.0)
+        starts += where(running & (load(powers, i - 1) <= zero_kw), 1.0, 0.0)
+    duty.output[device] += sum_of(output)
+    duty.output_squared[device] += sum_of(squared)
+    duty.running_steps[device] += sum_of(running_steps)
+    duty.starts[device] += sum_of(starts)
 
 
 @step
 def _count_source(
-    duties: Duties, device: int, energy: Cursor, mean_kw: float, zero_kw: float
+    cascade: Cascade, duties: Duties, device: int, output: Output, steps: int, zero_kw: float
 ) -> None:
-    energy[-2] = energy[-1] - (duties.last_kw[device] - mean_kw)
-    duties.last_kw[device] = energy[BLOCK - 1] - energy[BLOCK - 2] + mean_kw
-    peak_kw, output, squared, running_steps, starts = take(duties.source, device * LANES)
-    for i in range(0, BLOCK, LANES):
-        power_kw = load(energy, i) - load(energy, i - 1) + mean_kw
-        running = power_kw > zero_kw
-        was_off = load(energy, i - 1) - load(energy, i - 2) + mean_kw <= zero_kw
-        power_kw = where(running, power_kw, 0.0)
-        peak_kw = maximum(peak_kw, power_kw)
-        output += power_kw
-        squared = multiply_add(power_kw, power_kw, squared)
-        running_steps = where(running, running_steps + 1.0, running_steps)
-        starts = where(running & was_off, starts + 1.0, starts)
-    put(duties.source, device * LANES, (peak_kw, output, squared, running_steps, starts))
+    mean_kw, duty = cascade.mean_kw[device], duties.source
+    peak_kw = output.highest_kw + mean_kw
+    if steps == BLOCK and output.lowest_kw + mean_kw > zero_kw:
+        squared = _sum_of_squares(output.values) * output.gain**2
+        duty.output[device] += output.total + BLOCK * mean_kw
+        duty.output_squared[device] += squared + (2 * output.total + BLOCK * mean_kw) * mean_kw
+        duty.running_steps[device] += BLOCK
+        duty.starts[device] += duties.last_kw[device] <= zero_kw
+    elif peak_kw > zero_kw:
+        whole = _with_mean(cascade, output, mean_kw, steps)
+        peak_kw = whole.highest_kw
+        _count_source_steps(duties, device, whole.values, zero_kw)
+    if peak_kw > zero_kw:
+        duty.peak_kw[device] = maximum(duty.peak_kw[device], peak_kw)
+    duties.last_kw[device] = multiply_add(output.values[BLOCK - 1], output.gain, mean_kw)
 
 
 @step
-def _count_steady_source(
-    duties: Duties, device: int, energy: Cursor, found: Spread, mean_kw: float, zero_kw: float
-) -> bool:
-    """Without a look at each step, if the source stays off or stays on."""
-    if duties.last_kw[device] <= zero_kw:
-        return not any_of(found.highest_kw + mean_kw > zero_kw)
-    if any_of(found.lowest_kw + mean_kw <= zero_kw):
-        return False
-    peak_kw, output, squared, running_steps, starts = take(duties.source, device * LANES)
-    varying, steps = (energy[BLOCK - 1] - energy[-1]) / LANES, BLOCK / LANES
-    own = spread(0.0)
+def _energies(cascade: Cascade, output: Output, before: float) -> Cursor:
+    energies, total, earlier = buffer(cascade, ENERGY), spread(0.0), nothing_earlier()
+    output.values[-1] = 0.0
     for i in range(0, BLOCK, LANES):
-        varying_kw = load(energy, i) - load(energy, i - 1)
-        own = multiply_add(varying_kw, varying_kw, own)
-    counted = SourceDuty(
-        maximum(peak_kw, found.highest_kw + mean_kw),
-        output + (varying + steps * mean_kw),
-        squared + (own + (2 * varying + steps * mean_kw) * mean_kw),
-        running_steps + steps,
-        starts,
-    )
-    put(duties.source, device * LANES, counted)
-    return True
-
-
-@step
-def _count_store(duties: Duties, device: int, energy: Cursor) -> None:
-    lowest_kw, highest_kw, throughput, lowest, highest = take(duties.store, device * LANES)
-    for i in range(0, BLOCK, LANES):
-        delivered = load(energy, i)
-        power_kw = delivered - load(energy, i - 1)
-        lowest_kw, highest_kw = minimum(lowest_kw, power_kw), maximum(highest_kw, power_kw)
-        throughput += abs(power_kw)
-        lowest, highest = minimum(lowest, delivered), maximum(highest, delivered)
-    put(duties.store, device * LANES, (lowest_kw, highest_kw, throughput, lowest, highest))
-
-
-@step
-def _count_steady_store(duties: Duties, device: int, energy: Cursor, found: Spread) -> bool:
-    """From the ends of the block, if the store only charges or only discharges."""
-    if any_of(found.lowest_kw < 0.0) and any_of(found.highest_kw > 0.0):
-        return False
-    so_far, delivered = take(duties.store, device * LANES), energy[BLOCK - 1]
-    counted = StoreDuty(
-        minimum(so_far.lowest_kw, found.lowest_kw),
-        maximum(so_far.highest_kw, found.highest_kw),
-        so_far.throughput + abs(delivered - energy[-1]) / LANES,
-        minimum(so_far.lowest_energy, delivered),
-        maximum(so_far.highest_energy, delivered),
-    )
-    put(duties.store, device * LANES, counted)
-    return True
+        lately, earlier = sliding_sum(output.values, i, earlier)
+        total += lately
+        save(energies, i, multiply_add(total, output.gain, before))
+    return energies
 
 
 @step
@@ -142,66 +166,75 @@ def _plus(total: Lanes, a: Any, b: Any) -> Lanes:
 
 
 @step
-def _count_moments(duties: Duties, device: int, energy: Cursor) -> None:
-    """One register at a time, or twelve sums would not fit the registers."""
-    origin = duties.origin[device]
+def _count_moments(duties: Duties, device: int, energies: Cursor, origin: float) -> None:
+    """One register at a time, or twelve sums would not fit the registers.
+
+    A power that is at hand is added as it is, as some processors add beside their multiplying.
+    """
     m1, m2, m3, m4, m5, m6, m7, m8, m9, m10, m11, m12 = take(duties.moments, device * LANES)
     for i in range(0, BLOCK, REGISTER):
-        e1 = load(energy, i) - origin
+        e1 = load(energies, i) - origin
         e2 = e1 * e1
         e3 = e2 * e1
-        m1, m2, m3, m4 = _plus(m1, e1, 1.0), _plus(m2, e1, e1), _plus(m3, e2, e1), _plus(m4, e3, e1)
+        m1, m2, m3 = _plus(m1, e1, 1.0), _plus(m2, e2, 1.0), _plus(m3, e3, 1.0)
+        m4 = _plus(m4, e2, e2)
         e5, e6 = e3 * e2, e3 * e3
-        m5, m6, m7 = _plus(m5, e5, 1.0), _plus(m6, e3, e3), _plus(m7, e6, e1)
+        m5, m6, m7 = _plus(m5, e5, 1.0), _plus(m6, e6, 1.0), _plus(m7, e6, e1)
         m8, m9, m10 = _plus(m8, e5, e3), _plus(m9, e6, e3), _plus(m10, e5, e5)
         m11, m12 = _plus(m11, e6, e5), _plus(m12, e6, e6)
     put(duties.moments, device * LANES, (m1, m2, m3, m4, m5, m6, m7, m8, m9, m10, m11, m12))
 
 
 @step
-def _count_steps(
-    cascade: Cascade, duties: Duties, device: int, t: int, given: Cursor, zero_kw: float
+def _count_store(
+    cascade: Cascade, duties: Duties, device: int, output: Any, steps: int, t: int
 ) -> None:
-    mean_kw, within = cascade.mean_kw[device], min(cascade.sums.shape[1] - BLOCK - t, BLOCK)
-    is_source, energy = duties.kind[device] == SOURCE, given
-    if is_source or mean_kw != 0.0 or within < BLOCK:
-        # A store's drift joins its energy. Steps beyond the year are steps without power.
-        energy, drift_kw = buffer(cascade, ENERGY), 0.0 if is_source else mean_kw
-        for i in range(-1, within):
-            energy[i] = given[i] + drift_kw * (t + i + 1)
-        for i in range(within, BLOCK):
-            energy[i] = energy[i - 1] - (mean_kw - drift_kw)
-    if is_source:
-        _count_source(duties, device, energy, mean_kw, zero_kw)
-        return
-    _count_store(duties, device, energy)
-    if duties.kind[device] == SUPERCAPACITOR:
-        for i in range(within, BLOCK):
-            energy[i] = duties.origin[device]
-        _count_moments(duties, device, energy)
+    mean_kw, duty = cascade.mean_kw[device], duties.store
+    is_plain = mean_kw == 0.0 and steps == BLOCK
+    if not is_plain:
+        output = _with_mean(cascade, output, mean_kw, steps)
+    duty.lowest_kw[device] = minimum(duty.lowest_kw[device], output.lowest_kw)
+    duty.highest_kw[device] = maximum(duty.highest_kw[device], output.highest_kw)
+    turns = output.lowest_kw < 0.0 < output.highest_kw
+    throughput = _sum_of_magnitudes(output.values) * output.gain if turns else abs(output.total)
+    duty.throughput[device] += throughput
+    before = duties.energy[device]
+    duties.energy[device] = lowest = highest = before + output.total
+
+    # Within the block, the energy cannot fall by more than all charging, nor rise likewise.
+    could_fall = before + (output.total - throughput) / 2 < duty.lowest_energy[device]
+    could_rise = before + (output.total + throughput) / 2 > duty.highest_energy[device]
+    is_open = turns and (could_fall or could_rise)
+    wears = duties.kind[device] == SUPERCAPACITOR
+    if is_open or wears:
+        if is_plain and device == len(duties.kind) - 1:  # a residual's energy is its input
+            energies = moved(stage_input(cascade, MEASURED, len(cascade.lead) - 1, t - 1, 0), 1)
+            origin = energies[-1] - before
+        else:
+            energies, origin = _energies(cascade, output, before), 0.0
+        if is_open:
+            lowest, highest = _extremes(energies)
+            lowest, highest = lowest - origin, highest - origin
+        if wears:
+            for i in range(steps, BLOCK):
+                energies[i] = 0.0
+            _count_moments(duties, device, energies, origin)
+    duty.lowest_energy[device] = minimum(duty.lowest_energy[device], lowest)
+    duty.highest_energy[device] = maximum(duty.highest_energy[device], highest)
 
 
 @kernel
 def run_sizing(cascade: Cascade, duties: Duties, zero_kw: float) -> None:
-    stages, steps = len(cascade.lead), cascade.sums.shape[1] - BLOCK
-    for block in range(-2 * cascade.lead[0], -(-steps // BLOCK)):
+    stages, year = len(cascade.lead), cascade.sums.shape[1] - BLOCK
+    for block in range(-2 * cascade.lead[0], -(-year // BLOCK)):
         for stage in range(stages):
             t, is_due = stage_start(cascade, stage, block)
             if not is_due:
                 continue
             for device in range(cascade.first_device[stage], cascade.first_device[stage + 1]):
-                kind, mean_kw, is_counted = duties.kind[device], cascade.mean_kw[device], False
-                if stage + 1 < stages:
-                    found, energy = run_filter(cascade, stage, device, t), buffer(cascade, ENERGY)
-                    if 0 <= t <= steps - BLOCK and kind == SOURCE:
-                        is_counted = _count_steady_source(
-                            duties, device, energy, found, mean_kw, zero_kw
-                        )
-                    elif 0 <= t <= steps - BLOCK and kind == STORE and mean_kw == 0.0:
-                        is_counted = _count_steady_store(duties, device, energy, found)
-                else:
-                    energy = moved(stage_input(cascade, MEASURED, stage, t - 1, 0), 1)
-                if t == 0:
-                    duties.origin[device] = energy[-1]
-                if 0 <= t < steps and not is_counted:
-                    _count_steps(cascade, duties, device, t, energy, zero_kw)
+                output, steps = run_filter(cascade, stage, device, t), min(year - t, BLOCK)
+                if 0 <= t < year and duties.kind[device] == SOURCE:
+                    _count_source(cascade, duties, device, output, steps, zero_kw)
+                elif 0 <= t < year:
+                    _count_store(cascade, duties, device, output, steps, t)
+            pass_on(cascade, stage, t)

@@ -1,10 +1,7 @@
 """A cascade of centred moving averages (Saidi 2018, eq. 3), for one design, a block at a time.
 
-It works on energies: running sums of power, in kW·steps. An average is then two reads, whatever
-its window, and averaging commutes with summing, so a stage hands the next one an energy too.
-All signals are less their mean. That keeps them small, and periodic over the year.
-
-Each stage writes into a ring, and runs as far ahead as the later ones need to see.
+Averaging commutes with summing, so each stage takes an energy and hands the next one an energy.
+Its filters give powers, which are summed once for the whole stage.
 """
 
 import math
@@ -13,104 +10,32 @@ from typing import Any, NamedTuple
 from hybridsize.kernels.along import (
     Cursor,
     cursor,
-    last_everywhere,
+    last_lane,
+    least_of,
     load,
-    prefetch,
-    running_sum,
+    most_of,
+    nothing_earlier,
     save,
+    sliding_sum,
+    sum_of,
 )
 from hybridsize.kernels.jit import by_model, kernel, step
-from hybridsize.kernels.lanes import (
-    LANES,
-    Lanes,
-    first_lane,
-    maximum,
-    minimum,
-    multiply_add,
-    spread,
-)
+from hybridsize.kernels.lanes import LANES, Lanes, maximum, minimum, multiply_add, spread
 from hybridsize.kernels.packs import Array
-
-BLOCK = 512  # steps
-CACHE_LINE = 8  # numbers
-MEASURED, FORECAST = range(2)
-
-# The buffers of `Cascade.scratch`. Before each lies room for the step that precedes it.
-ENERGY, _MIXED = range(2)
-SCRATCH = (_MIXED + 7) * (LANES + BLOCK)
-
-
-class Cascade(NamedTuple):
-    """Devices are numbered stage by stage. The residual one is the last, in a stage of its own."""
-
-    sums: Array  # rows of `accumulate`
-    weights: Array  # [signal, row]: how the rows make up each signal
-    forecast_factor: float
-    forecast_lag: int  # steps
-    compensated: bool  # whether the forecast differs from what is measured
-    first_device: Any  # [stage], and one beyond
-    lead: Any  # [stage]: blocks that it runs ahead
-    ring_start: Any  # [stage]: where its input lies in `rings`
-    ring_blocks: Any  # [stage], not counting a copy of the first at the end
-    half_width: Any  # [device]: steps
-    gain: Array  # [device]: share over width
-    mean_kw: Array  # [device]
-    delivered: Array  # [signal, device]: energy so far
-    upcoming: Any  # [signal, device, row or shift]: a read of `sums` to prepare in that turn
-    rings: Array  # [signal, position]
-    scratch: Array
-
-
-@kernel
-def accumulate(power: Array, mean: float, energy: Array) -> None:
-    """Running sums of a series less its mean, carried on for `BLOCK` steps into the next year.
-
-    They are compensated, so that the year closes within one rounding.
-    """
-    total = lost = 0.0
-    for t in range(len(power)):
-        added = power[t] - mean
-        rounded = total + added
-        kept = rounded - total
-        lost += (total - (rounded - kept)) + (added - kept)
-        total = rounded
-        energy[t] = total + lost
-    for t in range(len(power), len(energy)):
-        energy[t] = energy[t - len(power)]
-
-
-@step
-def buffer(cascade: Cascade, number: int) -> Cursor:
-    return cursor(cascade.scratch, LANES + number * (LANES + BLOCK))
-
-
-@step
-def _ring(cascade: Cascade, signal: int, stage: int, t: int) -> Cursor:
-    position = t % (cascade.ring_blocks[stage] * BLOCK)
-    return cursor(cascade.rings[signal], cascade.ring_start[stage] + position)
-
-
-@step
-def stage_input(cascade: Cascade, signal: int, stage: int, t: int, slot: int) -> Cursor:
-    """A block of a stage's input energy from any step. Blocks in use at once need own slots."""
-    if stage > 0:
-        return _ring(cascade, signal, stage, t)
-    sums, weights = cascade.sums, cascade.weights[signal]
-    t = (t - signal * cascade.forecast_lag) % (sums.shape[1] - BLOCK)
-    rows = only = 0
-    for row in range(len(weights)):
-        if weights[row] != 0.0:
-            rows, only = rows + 1, row
-    if rows == 1 and weights[only] == 1.0:
-        return cursor(sums[only], t)
-    mixed = buffer(cascade, _MIXED + slot)
-    for i in range(0, BLOCK, LANES):
-        total = spread(0.0)
-        for row in range(len(weights)):
-            if weights[row] != 0.0:
-                total = multiply_add(weights[row], load(cursor(sums[row], t), i), total)
-        save(mixed, i, total)
-    return mixed
+from hybridsize.kernels.stages import (
+    BLOCK,
+    FORECAST,
+    MEASURED,
+    OUTPUT,
+    TAKEN,
+    Cascade,
+    buffer,
+    close_ring,
+    fetch_ahead,
+    ring,
+    stage_input,
+    stage_start,
+)
 
 
 class Centred(NamedTuple):
@@ -169,61 +94,69 @@ def compensated(cascade: Cascade, stage: int, device: int, t: int) -> Compensate
     )
 
 
-class Spread(NamedTuple):
-    """Of a filter's output over a block, less its mean."""
+class Output(NamedTuple):
+    """A device's power over one block."""
 
-    lowest_kw: Lanes
-    highest_kw: Lanes
+    values: Cursor  # times `gain` they are kW
+    gain: float
+    lowest_kw: float
+    highest_kw: float
+    total: float  # kW·steps
 
 
 @step
-def _take_share(cascade: Cascade, signal: int, stage: int, device: int, t: int, taps: Any) -> Any:
-    """Fill `ENERGY`, and take it from the next stage's input."""
-    rest, energy = _ring(cascade, signal, stage + 1, t), buffer(cascade, ENERGY)
-    is_first = device == cascade.first_device[stage]
-    offered = stage_input(cascade, signal, stage, t, 2) if is_first else rest
-    row, shift = cascade.upcoming[signal, device]
-    upcoming = cursor(cascade.sums[row], (t + shift) % (cascade.sums.shape[1] - BLOCK))
-    energy[-1] = cascade.delivered[signal, device]
-    gain, so_far = cascade.gain[device], spread(energy[-1])
-    lowest, highest = spread(math.inf), spread(-math.inf)
+def _taken_gain(cascade: Cascade, stage: int, devices: int) -> float:
+    """What `TAKEN` is to be multiplied by, once so many of a stage's devices have run.
+
+    Most stages have one device, whose values are then left as they are.
+    """
+    return cascade.gain[cascade.first_device[stage]] if devices == 1 else 1.0
+
+
+@step
+def _take_share(cascade: Cascade, signal: int, stage: int, device: int, taps: Any) -> Output:
+    earlier, gain = device - cascade.first_device[stage], cascade.gain[device]
+    taken, taken_gain = buffer(cascade, TAKEN + signal), _taken_gain(cascade, stage, earlier)
+    values = buffer(cascade, OUTPUT) if earlier else taken
+    lowest, highest, total = spread(math.inf), spread(-math.inf), spread(0.0)
     for i in range(0, BLOCK, LANES):
-        for line in range(0, LANES, CACHE_LINE):
-            prefetch(upcoming, i + line)
-        total = window_sum(taps, i)
-        lowest, highest = minimum(lowest, total), maximum(highest, total)
-        delivered = multiply_add(running_sum(total), gain, so_far)
-        so_far = last_everywhere(delivered)
-        save(rest, i, load(offered, i) - delivered)
-        save(energy, i, delivered)
-    cascade.delivered[signal, device] = first_lane(so_far)
-    blocks = cascade.ring_blocks[stage + 1]
-    if t % (blocks * BLOCK) == 0:
+        value = window_sum(taps, i)
+        lowest, highest, total = minimum(lowest, value), maximum(highest, value), total + value
+        save(values, i, value)
+        if earlier:
+            save(taken, i, multiply_add(load(taken, i), taken_gain, value * gain))
+    lowest_kw, highest_kw = gain * least_of(lowest), gain * most_of(highest)
+    return Output(values, gain, lowest_kw, highest_kw, gain * sum_of(total))
+
+
+@step
+def run_filter(cascade: Cascade, stage: int, device: int, t: int) -> Output:
+    """A device's block from step `t`, less its mean. The values hold until the next call."""
+    if cascade.passed_on[stage] > FORECAST:
+        _take_share(cascade, FORECAST, stage, device, centred(cascade, FORECAST, stage, device, t))
+    if cascade.compensated and cascade.passed_on[stage]:
+        return _take_share(cascade, MEASURED, stage, device, compensated(cascade, stage, device, t))
+    ends = centred(cascade, MEASURED, stage, device, t)
+    return _take_share(cascade, MEASURED, stage, device, ends)
+
+
+@step
+def pass_on(cascade: Cascade, stage: int, t: int) -> None:
+    """Once a stage's filters have run, write what they leave as the next stage's input."""
+    devices = cascade.first_device[stage + 1] - cascade.first_device[stage]
+    gain = _taken_gain(cascade, stage, devices)
+    for signal in range(cascade.passed_on[stage]):
+        offered = stage_input(cascade, signal, stage, t, 0)
+        values, rest = buffer(cascade, TAKEN + signal), ring(cascade, signal, stage + 1, t)
+        # Each lane's sum rounds in its own way, so they start anew, and small, in every block.
+        before, taken, earlier = cascade.taken[signal, stage], spread(0.0), nothing_earlier()
         for i in range(0, BLOCK, LANES):
-            save(rest, blocks * BLOCK + i, load(rest, i))
-    return Spread(lowest * gain, highest * gain)
-
-
-@step
-def run_filter(cascade: Cascade, stage: int, device: int, t: int) -> Any:
-    """One device's block from step `t`: its `Spread`, and its energy in that buffer."""
-    found = Spread(spread(0.0), spread(0.0))
-    plain = FORECAST if cascade.compensated else MEASURED
-    # Only filters read a forecast, so the last of their stages passes none on.
-    if not cascade.compensated or stage + 2 < len(cascade.lead):
-        ends = centred(cascade, plain, stage, device, t)
-        found = _take_share(cascade, plain, stage, device, t, ends)
-    if cascade.compensated:
-        taps = compensated(cascade, stage, device, t)
-        found = _take_share(cascade, MEASURED, stage, device, t, taps)
-    return found
-
-
-@step
-def stage_start(cascade: Cascade, stage: int, block: int) -> Any:
-    """The step at which a stage works when the residual is at `block`, and whether it must."""
-    lead = cascade.lead[stage]
-    return (block + lead) * BLOCK, block >= -2 * lead
+            fetch_ahead(cascade, signal, stage, t, i)
+            lately, earlier = sliding_sum(values, i, earlier)
+            taken = multiply_add(lately, gain, taken)
+            save(rest, i, load(offered, i) - before - taken)
+        cascade.taken[signal, stage] += last_lane(taken)
+        close_ring(cascade, signal, stage + 1, t)
 
 
 @step
@@ -242,14 +175,17 @@ def references(cascade: Cascade, done: int, first: int, powers: Array) -> None:
     for block in range(done, first + powers.shape[1] // BLOCK):
         for stage in range(stages):
             t, is_due = stage_start(cascade, stage, block)
-            for device in range(cascade.first_device[stage], cascade.first_device[stage + 1]):
-                if is_due and stage + 1 < stages:
+            devices = range(cascade.first_device[stage], cascade.first_device[stage + 1])
+            if is_due and cascade.passed_on[stage]:
+                for device in devices:
                     run_filter(cascade, stage, device, t)
-                if block < first:
-                    continue
+                pass_on(cascade, stage, t)
+            if block < first:
+                continue
+            for device in devices:
                 now, out = block * BLOCK, cursor(powers[device], (block - first) * BLOCK)
                 gain, mean_kw = cascade.gain[device], cascade.mean_kw[device]
-                if cascade.compensated and stage + 1 < stages:
+                if cascade.compensated and cascade.passed_on[stage]:
                     _write(compensated(cascade, stage, device, now), gain, mean_kw, out)
                 else:
                     _write(centred(cascade, MEASURED, stage, device, now), gain, mean_kw, out)

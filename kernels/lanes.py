@@ -113,7 +113,7 @@ def _compare(symbol: str) -> Callable[..., Any]:
     return lambda builder, left, right: builder.fcmp_ordered(symbol, left, right)
 
 
-def _pick(symbol: str) -> Callable[..., Any]:
+def pick(symbol: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
 
 
@@ -143,13 +143,13 @@ def _elementwise(emit: Callable[..., Any], *kinds: Any) -> Any:
 @intrinsic
 def minimum(typing: Any, a: Any, b: Any) -> Any:
     """The lesser of two; `b` where either is NaN."""
-    return _elementwise(_pick("<"), a, b)
+    return _elementwise(pick("<"), a, b)
 
 
 @intrinsic
 def maximum(typing: Any, a: Any, b: Any) -> Any:
     """The greater of two; `b` where either is NaN."""
-    return _elementwise(_pick(">"), a, b)
+    return _elementwise(pick(">"), a, b)
 
 
 @intrinsic
@@ -157,7 +157,7 @@ def clip(typing: Any, value: Any, low: Any, high: Any) -> Any:
     """`value` held between two limits; `high` wins where they cross."""
 
     def emit(builder: Any, value: Any, low: Any, high: Any) -> Any:
-        return _pick("<")(builder, _pick(">")(builder, value, low), high)
+        return pick("<")(builder, pick(">")(builder, value, low), high)
 
     return _elementwise(emit, value, low, high)
 

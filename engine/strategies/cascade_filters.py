@@ -17,14 +17,23 @@ from hybridsize.engine.forecasts.base import Forecast
 from hybridsize.engine.forecasts.simple import Perfect, Persistence, Scaled, WorstOf
 from hybridsize.engine.series.inputs import LOAD, Inputs
 from hybridsize.kernels import filters
-from hybridsize.kernels.filters import BLOCK, CACHE_LINE
 from hybridsize.kernels.lanes import LANES
+from hybridsize.kernels.stages import (
+    BLOCK,
+    CACHE_LINE,
+    FORECAST,
+    MEASURED,
+    SCRATCH,
+    Cascade,
+    accumulate,
+)
 
 if TYPE_CHECKING:
     from hybridsize.engine.study.spec import Spec
 
 Makers = Mapping[str, Callable[[], Array]]
 _PART = 1 << 16
+_SHORTEST_RING = 8  # blocks; each lap costs the copy of one
 
 
 class Filter(Section):
@@ -92,7 +101,7 @@ class Net:
                     power = row[:-BLOCK]
                     for name, weight in mix.items():
                         _add_weighted(power, weight, makers[name]())
-                    filters.accumulate(power, power.mean(), row)
+                    accumulate(power, power.mean(), row)
                 self._kept[label] = sums
             return self._kept[label]
 
@@ -109,23 +118,18 @@ def _aligned(*shape: int) -> Array:
     return spare[skipped : skipped + math.prod(shape)].reshape(shape)
 
 
-def _upcoming(weights: Array, lag: int, half_widths: Any, ahead: Any) -> Any:
-    """Share out the first stage's next reads, so that memory works while all filters compute.
-
-    `ahead` is how far that next block lies beyond each device's own.
-    """
-    shifts = {0, *half_widths, *-half_widths}
-    reads = sorted(
-        {
-            (row, shift - signal * lag)
-            for signal, row in zip(*np.nonzero(weights), strict=True)
-            for shift in shifts
-        }
-    )
-    turns = np.zeros((2, len(ahead), 2), np.int64)
-    turns[:, :-1] = np.resize(np.array(reads), turns[:, :-1].shape)
-    turns[..., 1] += ahead
-    return turns
+def _upcoming(reads: Sequence[int], lead: Any, passed_on: Any) -> Any:
+    """Deal the cache lines of the first stage's next reads out evenly among the stages."""
+    turns = [
+        (stage, signal) for stage, signals in enumerate(passed_on) for signal in range(signals)
+    ]
+    lines = (np.arange(0, BLOCK, CACHE_LINE)[:, None] + reads).ravel()
+    slots = len(turns) * BLOCK // CACHE_LINE
+    dealt = lines[np.arange(slots) * len(lines) // slots].reshape(len(turns), -1)
+    upcoming = np.zeros((2, len(lead), BLOCK // CACHE_LINE), np.int64)
+    for (stage, signal), own in zip(turns, dealt, strict=True):
+        upcoming[signal, stage] = own + (lead[0] + 1 - lead[stage]) * BLOCK
+    return upcoming
 
 
 def in_order(plant: "Spec", table: Mapping[str, Filter], residual: str) -> list[list[str]]:
@@ -182,12 +186,12 @@ class Layout:
         varied = (kw[design] for kw in self.varied_kw.values())
         return (*self.half_width[design], *self.share[design], *varied)
 
-    def cascade(self, design: int, foresight: Foresight) -> filters.Cascade:
+    def cascade(self, design: int, foresight: Foresight) -> Cascade:
         """A fresh one, before its first block."""
         sums = self.net.sums(self.fixed_kw, list(self.varied_kw))
         mix = [1.0, *(-kw[design] for kw in self.varied_kw.values())]
         weights = np.zeros((2, len(sums)))
-        for signal, series in ((filters.MEASURED, 0), (filters.FORECAST, foresight.series)):
+        for signal, series in ((MEASURED, 0), (FORECAST, foresight.series)):
             weights[signal, series * len(mix) : (series + 1) * len(mix)] = mix
 
         half_width = self.half_width[design].astype(np.int64)
@@ -195,28 +199,36 @@ class Layout:
         widest = np.maximum.reduceat(half_width, first_device[:-1])
         reach = widest // BLOCK + 1
         lead = reach.sum() - reach.cumsum()
-        ring_blocks = np.append(0, lead[:-1] + reach[1:] + 1)
+        ring_blocks = np.append(0, np.maximum(lead[:-1] + reach[1:] + 1, _SHORTEST_RING))
         ring_ends = np.cumsum((ring_blocks + 1) * BLOCK)
         compensated = foresight != Foresight()
         lag = self._lag(int(widest.sum())) if foresight.repeats else 0
-        ahead = (lead[0] + 1 - np.repeat(lead, np.diff(first_device))) * BLOCK
-        return filters.Cascade(
+        first = half_width[: first_device[1]]
+        reads = {
+            row * sums.shape[1] + shift - signal * lag
+            for signal, row in zip(*np.nonzero(weights), strict=True)
+            for shift in (0, *first, *-first)
+        }
+        # Only filters read a forecast, so the last of their stages passes none on.
+        passed_on = np.array([1 + compensated] * (len(lead) - 2) + [1, 0])
+        return Cascade(
             sums=sums,
             weights=weights,
             forecast_factor=float(foresight.factor),
             forecast_lag=lag,
             compensated=compensated,
             first_device=first_device,
+            passed_on=passed_on,
             lead=lead,
             ring_start=np.append(0, ring_ends[:-1]),
             ring_blocks=ring_blocks,
             half_width=half_width,
             gain=self.share[design] / (2 * half_width + 1),
             mean_kw=self.mean_kw[design],
-            delivered=np.zeros((2, len(half_width))),
-            upcoming=_upcoming(weights, lag, half_width[: first_device[1]], ahead),
+            taken=np.zeros((2, len(lead))),
+            upcoming=_upcoming(sorted(reads), lead, passed_on),
             rings=_aligned(1 + compensated, ring_ends[-1] + LANES),
-            scratch=_aligned(filters.SCRATCH),
+            scratch=_aligned(SCRATCH),
         )
 
     def _lag(self, look_ahead: int) -> int:
@@ -230,7 +242,7 @@ class Layout:
 class References:
     """Every device's reference power, read forwards through the year."""
 
-    def __init__(self, cascade: filters.Cascade) -> None:
+    def __init__(self, cascade: Cascade) -> None:
         self._cascade = cascade
         self._done = -2 * int(cascade.lead[0])
         self._last = np.empty((len(cascade.gain), 0))  # the block before `_done`

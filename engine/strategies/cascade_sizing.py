@@ -20,7 +20,6 @@ from hybridsize.kernels import cascade_sizing as kernel
 from hybridsize.kernels.backup import BackupUse
 from hybridsize.kernels.cascade_sizing import MOMENTS, SourceDuty, StoreDuty
 from hybridsize.kernels.lanes import LANES
-from hybridsize.kernels.packs import blank
 from hybridsize.kernels.storage import StoreUse
 from hybridsize.kernels.wear import wear_at_voltage
 
@@ -50,26 +49,14 @@ def _kind(device: Component) -> int:
 def duties(plant: "Spec", layout: Layout, foresight: Foresight) -> dict[str, Duty]:
     designs, devices = layout.share.shape
     kinds = np.array([_kind(plant.components[name]) for name in layout.devices])
-    sources = np.empty((designs, len(SourceDuty._fields), devices))
-    stores = np.empty((designs, len(StoreDuty._fields), devices))
+    sources = np.zeros((designs, len(SourceDuty._fields), devices))
+    stores = np.zeros((designs, len(StoreDuty._fields), devices))
     moments = np.empty((designs, devices, MOMENTS))
     for design in range(designs):
-        source, store = blank(SourceDuty, devices * LANES), blank(StoreDuty, devices * LANES)
-        store.lowest_energy[:], store.highest_energy[:] = np.inf, -np.inf
-        sums, (origin, last_kw) = np.zeros((MOMENTS, devices * LANES)), np.zeros((2, devices))
-        found = kernel.Duties(kinds, source, store, tuple(sums), origin, last_kw)
+        source, store = SourceDuty(*sources[design]), StoreDuty(*stores[design])
+        sums, (energy, last_kw) = np.zeros((MOMENTS, devices * LANES)), np.zeros((2, devices))
+        found = kernel.Duties(kinds, source, store, tuple(sums), energy, last_kw)
         kernel.run_sizing(layout.cascade(design, foresight), found, layout.net.inputs.zero_kw)
-
-        source = SourceDuty(*np.reshape(source, (-1, devices, LANES)))
-        store = StoreDuty(*np.reshape(store, (-1, devices, LANES)))
-        sources[design] = source.peak_kw.max(axis=1), *np.sum(source[1:], axis=2)
-        stores[design] = StoreDuty(
-            store.lowest_kw.min(axis=1),
-            store.highest_kw.max(axis=1),
-            store.throughput.sum(axis=1),
-            np.minimum(store.lowest_energy.min(axis=1) - origin, 0),
-            np.maximum(store.highest_energy.max(axis=1) - origin, 0),
-        )
         moments[design] = sums.reshape(MOMENTS, devices, LANES).sum(axis=2).T
     # A store that is asked for no more than rounding leaves is not needed.
     needed = np.abs(stores[:, :2]).max(axis=1, initial=0) > layout.net.inputs.zero_kw

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from hybridsize.engine import InputError, evaluate, load_study, simulate
 from hybridsize.engine.batch import result_names
-from tests.engine.cascade_plants import CELL, STORE, cascade, direct, jumpy
+from tests.engine.cascade_plants import CELL, STORE, SUPERCAP, cascade, direct, jumpy
 from tests.support import DIESEL, PV, SHARED, expected, needs_shared, stamped
 
 STAGES = [[(300, 1.0)], [(40, 0.4), (25, 0.6)], [(3, 1.0)]]
@@ -52,6 +52,56 @@ def test_random_cascades_follow_the_direct_sum_and_do_not_drift(drawn, with_erro
         window = 0.9 if name == "last" else 0.6
         swing_kwh = np.ptp(np.cumsum(power)) / 60
         assert result[f"{name}_size_kwh"] == pytest.approx(swing_kwh / window, 1e-8, 1e-9)
+
+
+@st.composite
+def long_cascades(draw):
+    """Long enough for the rings to lap, with any kind of device in any place, and any shares."""
+    steps = draw(st.sampled_from([8192, 8193]) | st.integers(5000, 12000))
+    half = st.sampled_from([0, 255, 511, 512]) | st.integers(1, 1200)
+    share = st.sampled_from([0.0, 1.0]) | st.floats(0.05, 1)
+    stage = st.lists(st.tuples(half, share), min_size=1, max_size=3)
+    stages = draw(st.lists(stage, min_size=1, max_size=3))
+    if draw(st.booleans()):
+        stages[0] = [(draw(st.integers(1, 1200)), 1.0)]  # so that nothing drifts behind it
+    names = [f"d{n}{k}" for n, own in enumerate(stages, 1) for k in range(len(own))] + ["last"]
+    cell = {**CELL, "wear": {"per_h": 1e-4, "off_nominal": 4}}
+    return steps, stages, {name: draw(st.sampled_from([STORE, SUPERCAP, cell])) for name in names}
+
+
+@given(long_cascades(), st.booleans())
+def test_every_total_of_any_device_is_that_of_its_single_steps(drawn, with_error):
+    steps, stages, devices = drawn
+    swell = np.sin(np.arange(steps) * 6 * np.pi / steps)
+    load, solar = 2 + swell + jumpy(steps) / 4, 1.5 - swell
+    settings = {f"components.{name}": part for name, part in {**devices, "pv": PV}.items()}
+    expected_load = load + 0.3 * jumpy(steps, seed=1) * with_error
+    settings |= forecast_of(expected_load) if with_error else {}
+    found = figures(cascade(load, stages, settings, solar=list(solar)))
+
+    for name, power in direct(load - solar, expected_load - solar, stages).items():
+        part, energy_kwh = devices[name], np.cumsum(np.append(0, power)) / 60
+        if np.abs(power).max() < 1e-9 or (part["type"] == "fuel_cell" and power.max() <= 0):
+            wanted = {"peak_kw": 0}
+        elif part["type"] == "fuel_cell":
+            running = power > 1e-9 * load.max()
+            per_h = 1e-4 * (1 + 4 * (power / (0.8 * power.max()) - 1) ** 2)
+            wanted = {
+                "size_kw": power.max(),
+                "running_h": running.mean() * 8760,
+                "starts": np.sum(np.diff(running, prepend=False) & running) * 8760 * 60 / steps,
+                "wear": np.mean(per_h * running) * 8760,
+            }
+        else:
+            size_kwh = np.ptp(energy_kwh) / (part.get("soc_max", 1) - part["soc_min"])
+            wanted = {"size_kwh": size_kwh, "peak_kw": np.abs(power).max()}
+            if part is SUPERCAP:
+                soc = 0.1 + (energy_kwh.max() - energy_kwh[1:]) / size_kwh
+                wear = np.mean(0.015 * 2 ** (12.5 * (np.sqrt(soc) - 1)))
+                assert found[f"{name}_wear"] == pytest.approx(wear, rel=1e-6)
+        wanted["energy_kwh"] = power.clip(0).mean() * 8760
+        own = {total: found[f"{name}_{total}"] for total in wanted}
+        assert own == pytest.approx(wanted, rel=1e-7, abs=1e-7), name
 
 
 def test_wear_fuel_and_farads_follow_the_papers_equations():
