@@ -248,6 +248,14 @@ AMBIGUOUS_DAY = lines("time,kW", "03/04/2021 00:00,1", "03/04/2021 01:00,2")
 AMBIGUOUS_MARK = lines("time;kW", f"{HOURS[0]};1,234", f"{HOURS[1]};2,345")
 
 
+@pytest.mark.parametrize("written", ["%y-%m-%d", "%y-%b-%d", "%d.%m.%y", "%m/%d/%y"])
+@pytest.mark.parametrize("start", ["2018-03-01", "2011-12-29", "1999-12-30"])
+def test_a_two_digit_year_may_come_first_or_last(read, written, start):
+    hours = pd.date_range(start, periods=5 * 24, freq="h")
+    found = read(lines("time,kW", *(f"{t:{written} %H:%M},{n}" for n, t in enumerate(hours))))
+    assert (found.start, list(found.values)) == (hours[0], list(range(len(hours))))
+
+
 def test_keys_settle_what_is_ambiguous(read):
     assert [
         read(AMBIGUOUS_DAY, date_order=o).start.month for o in ("day_first", "month_first")
@@ -259,6 +267,7 @@ def test_keys_settle_what_is_ambiguous(read):
     ("content", "keys", "message"),
     [
         (AMBIGUOUS_DAY, {}, "Set date_order"),
+        (lines("time,kW", "31.01.18 23:00,1", "32.01.18 00:00,2"), {}, "which is no date"),
         (AMBIGUOUS_MARK, {}, "Set decimal"),
         (lines("time,load", f"{HOURS[0]},1", f"{HOURS[1]},2"), {}, "nothing states the unit"),
         (lines("time,load_w", f"{HOURS[0]},1", f"{HOURS[1]},2"), {"unit": "kW"}, "the data say W"),

@@ -63,7 +63,12 @@ def parsed(texts: pd.Series, order: str | None) -> tuple[Any, Any, bool]:
     seconds = hour * 3600 + _whole(part["minute"]) * 60 + second
 
     a, b, c = (_whole(part[one].fillna(part[other])) for one, other in ("ay", "bm", "cd"))
-    year, first = np.where(c < 100, c + np.where(c < 70, 2000, 1900), c), a > 31
+    # Where the year has two digits, the day is the number that changes most often.
+    changes = [np.count_nonzero(np.diff(number)) for number in (a, b, c)]
+    day_last = order is None and changes[2] > max(changes[:2]) and c.max() <= 31
+    first = (a >= 100) | day_last
+    year = np.where(first, a, c)
+    year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
     ways = {"day_first": (b, a), "month_first": (a, b)}
     named = [
         way
@@ -71,9 +76,7 @@ def parsed(texts: pd.Series, order: str | None) -> tuple[Any, Any, bool]:
         if part[column].str.contains("[a-z]").any()
     ]
     tried = {
-        way: assembled(
-            np.where(first, a, year), np.where(first, b, month), np.where(first, c, day), seconds
-        )
+        way: assembled(year, np.where(first, b, month), np.where(first, c, day), seconds)
         for way, (month, day) in ways.items()
         if way in (named or [order or way])
     }
