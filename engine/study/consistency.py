@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hybridsize.engine.components.backup import Generator
 from hybridsize.engine.components.base import Rated
 from hybridsize.engine.components.presets import presets
 from hybridsize.engine.declare import Section, meaning, sections
@@ -156,7 +157,14 @@ def notices(spec: Spec, variables: Sequence[Variable], written: Tree) -> Iterato
 
 
 def scale_doubts(largest: Spec, inputs: Inputs) -> Iterator[str]:
-    """A load far from the largest plant of the ranges is probably off by a thousand."""
+    """What is probably off by a thousand, at the top of the ranges."""
+    for name, generator in largest.of_kind(Generator).items():
+        for key in ("fuel_per_kwh", "fuel_per_rated_kw_h"):
+            if generator.fuel_unit == "L" and (litres := getattr(generator, key)) > 5:
+                yield (
+                    f"components.{name}.{key} is {litres:g} L, where a diesel burns about 0.3 L "
+                    "a kWh. Give it in litres, or name its unit in fuel_counted_in."
+                )
     sizes = (part.size for part in largest.of_kind(Rated).values())
     plant_kw, load_kw = sum(size for size in sizes if size is not None), inputs.means[LOAD]
     if plant_kw > 0 and load_kw > 0 and not 0.002 < load_kw / plant_kw < 20:

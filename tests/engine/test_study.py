@@ -160,6 +160,16 @@ def test_a_presets_upkeep_is_not_dropped_in_silence():
     assert any("leaves out the preset's om_per_kw_year" in notice for notice in notices)
 
 
+def test_fuel_in_grams_is_doubted_unless_its_unit_says_so():
+    def doubted(**keys):
+        return "burns about" in " ".join(load_study(tables([1, 2], {"d": DIESEL | keys})).notices)
+
+    assert doubted(fuel_per_kwh=330)
+    assert doubted(fuel_per_rated_kw_h=80)
+    assert not doubted()
+    assert not doubted(fuel_per_kwh=330, fuel_counted_in="g")
+
+
 def test_a_design_may_be_a_row_of_results_and_other_things_are_named():
     study = load_study(STUDY, RANGED)
     row = evaluate(study, {"pv_size_kw": [2, 4]}).isel(design=1)
