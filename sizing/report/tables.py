@@ -10,6 +10,7 @@ import xarray as xr
 from hybridsize.engine import batch
 from hybridsize.engine.components.presets import presets
 from hybridsize.engine.declare import FRACTION, Section, meaning, sections
+from hybridsize.engine.study.search import Search
 from hybridsize.engine.study.variables import Variable
 from hybridsize.sizing.analysis.nearby import near_best_ranges
 from hybridsize.sizing.analysis.repricing import reprice
@@ -160,7 +161,8 @@ def assumptions(subject: Subject) -> Iterator[Table]:
         for name, value in section:
             declared = meaning(type(section).model_fields[name])
             given = name in section.model_fields_set or path + name in varied
-            stated = given or (value and declared.needs is None and name not in ignored)
+            unread = isinstance(section, Search) and section.method == "grid" and name != "method"
+            stated = given or (value and declared.needs is None and not (name in ignored or unread))
             if stated and not isinstance(value, Section) and not any(sections(value)):
                 unit = "" if declared.unit in ("1", FRACTION) else declared.unit.format(**words)
                 rows.append([name, f"{_setting(varied.get(path + name, value))} {unit}".strip()])

@@ -44,6 +44,7 @@ def test_the_report_opens_with_the_plant_and_needs_no_network(result, page):
     text, best = page.read_text(encoding="utf-8"), result.best.sel(rho=1)
     assert f"It costs {float(best.annual_cost.min()):,.0f}" in text[: text.index("<img")]
     assert text.count("<img") >= 7
+    assert "particles" in text
     assert not re.search(r'(src|href)="(?!data:|#)', text)
     assert len(text) < 5e6
 
@@ -123,7 +124,9 @@ def test_a_sweeps_report_leads_with_the_studys_own_scenario(tmp_path):
     settings = {"series.load.scale": 1, "sweep.series.load.scale": [0.5, 1, 2]}
     path = sizing.run(load_study(study, settings), tmp_path / "out").path
     sizing.write_report(path, tmp_path / "a.html")
-    assert "For load_scale = 1.0, build 3 kW of d" in (tmp_path / "a.html").read_text("utf-8")
+    text = (tmp_path / "a.html").read_text("utf-8")
+    assert "For load_scale = 1.0, build 3 kW of d" in text
+    assert "particles" not in text
     assert cli("report", path, "-o", tmp_path / "a.pdf").exit_code == 2
     warnings = cli_json("show", path, "--robust")["warnings"]
     assert ["d_size_kw is at the upper end" in warning for warning in warnings] == [True]
