@@ -58,7 +58,7 @@ def _reference_kw(turn: _Turn, t: int) -> Lanes:
 
 
 @step
-def _run_source(devices: Devices, state: State, turn: _Turn, zero_kw: float) -> None:
+def _run_source(devices: Devices, state: State, turn: _Turn, zero_kw: Lanes) -> None:
     at = turn.device * LANES
     unit = Stack(*(*take(devices.sources, at), devices.efficiency_lines[turn.device]))
     use, squared = take(state.sources, at), take(state.worn, at)
@@ -107,13 +107,13 @@ def _run_store(store: Any, devices: Devices, state: State, turn: _Turn, step_h: 
 
 @kernel
 def run_replay(
-    references: Array, devices: Devices, state: State, step_h: float, zero_kw: float, trace: Array
+    references: Array, devices: Devices, state: State, step_h: float, zeros_kw: Array, trace: Array
 ) -> None:
     """Carry `state` on through `references[device, step, lane]`.
 
     A `trace[device, power or SOC, step]` ends with a row of unserved and spilled power.
     """
-    count, stretch = len(devices.kind), len(state.passed_kw)
+    count, stretch, zero_kw = len(devices.kind), len(state.passed_kw), take(zeros_kw, 0)
     for first in range(0, references.shape[1], stretch):
         # What the first device is asked for in addition, the stores are relieved of.
         correction_kw = spread(0.0)

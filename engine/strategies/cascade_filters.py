@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 Makers = Mapping[str, Callable[[], Array]]
 _PART = 1 << 16
+_ROUNDINGS = 16  # of the largest running sum: several times the most that a reference is off by
 _SHORTEST_RING = 8  # blocks; each lap costs the copy of one
 
 
@@ -58,6 +59,11 @@ class Foresight(NamedTuple):
     series: int = 0  # which of `Net`'s; the first is the measured
 
 
+class Sums(NamedTuple):
+    rows: Array
+    largest: Array  # in magnitude, of each row
+
+
 class Net:
     """Load less renewables as running sums, measured and forecast, shared by all designs.
 
@@ -72,7 +78,7 @@ class Net:
         given = spec.forecast
         several = given.forecasts.values() if isinstance(given, WorstOf) else [given]
         self.foresights = [self._add(spec, forecast) for forecast in several]
-        self._kept: dict[Any, Array] = {}
+        self._kept: dict[Any, Sums] = {}
         self._lock = threading.Lock()
 
     def _add(self, spec: "Spec", forecast: Forecast | None) -> Foresight:
@@ -87,7 +93,7 @@ class Net:
         self.notices += expected.notices
         return Foresight(series=len(self._series) - 1)
 
-    def sums(self, fixed_kw: Mapping[str, float], varied: Sequence[str]) -> Array:
+    def sums(self, fixed_kw: Mapping[str, float], varied: Sequence[str]) -> Sums:
         """For each of the series in turn: a row for the folded load, and one per varied source."""
         label = (tuple(fixed_kw.items()), tuple(varied))
         with self._lock:
@@ -102,7 +108,7 @@ class Net:
                     for name, weight in mix.items():
                         _add_weighted(power, weight, makers[name]())
                     accumulate(power, power.mean(), row)
-                self._kept[label] = sums
+                self._kept[label] = Sums(sums, np.maximum(sums.max(axis=1), -sums.min(axis=1)))
             return self._kept[label]
 
 
@@ -186,10 +192,19 @@ class Layout:
         varied = (kw[design] for kw in self.varied_kw.values())
         return (*self.half_width[design], *self.share[design], *varied)
 
+    def _mix(self, design: int) -> Array:
+        """The weights of one series' rows."""
+        return np.array([1.0, *(-kw[design] for kw in self.varied_kw.values())])
+
+    def zero_kw(self, design: int) -> float:
+        """Power that counts as none. References are differences of sums, and round as those do."""
+        mix, sums = self._mix(design), self.net.sums(self.fixed_kw, list(self.varied_kw))
+        largest = (sums.largest.reshape(-1, len(mix)) * np.abs(mix)).sum(axis=1).max()
+        return max(self.net.inputs.zero_kw, float(_ROUNDINGS * np.finfo(float).eps * largest))
+
     def cascade(self, design: int, foresight: Foresight) -> Cascade:
         """A fresh one, before its first block."""
-        sums = self.net.sums(self.fixed_kw, list(self.varied_kw))
-        mix = [1.0, *(-kw[design] for kw in self.varied_kw.values())]
+        mix, sums = self._mix(design), self.net.sums(self.fixed_kw, list(self.varied_kw)).rows
         weights = np.zeros((2, len(sums)))
         for signal, series in ((MEASURED, 0), (FORECAST, foresight.series)):
             weights[signal, series * len(mix) : (series + 1) * len(mix)] = mix

@@ -53,7 +53,7 @@ class Replay:
         self, plant: "Spec", layout: Layout, foresight: Foresight, first: int, correction_h: Any
     ) -> None:
         self._layout, self._foresight = layout, foresight
-        self._inputs, timeline = layout.net.inputs, layout.net.inputs.timeline
+        timeline = layout.net.inputs.timeline
         self._designs = np.minimum(np.arange(first, first + LANES), len(layout.share) - 1)
         doublings = math.floor(math.log2(STRETCH_S / timeline.step_s))
         self._stretch = min(2 ** max(doublings, 0), _LONGEST_STRETCH)
@@ -104,17 +104,17 @@ class Replay:
 
     def _parts(self, state: kernel.State, traced: bool) -> Iterator[Array]:
         """Go through the year, yielding the trace of each part."""
-        layout, timeline = self._layout, self._inputs.timeline
+        layout, timeline = self._layout, self._layout.net.inputs.timeline
         alike = {layout.settings(design): design for design in self._designs}
         readers = [References(layout.cascade(d, self._foresight)) for d in alike.values()]
         lanes = [list(alike).index(layout.settings(design)) for design in self._designs]
+        zero_kw = np.array([layout.zero_kw(design) for design in self._designs])
         for first in range(0, timeline.steps, _PART):
             window = range(first, min(first + _PART, timeline.steps))
             own = [reader.read(window) for reader in readers]
             references = np.stack([own[i] for i in lanes] if len(own) > 1 else own, axis=-1)
             trace = np.empty((len(references) + 1, 2, len(window) * traced))
-            step_h, zero_kw = timeline.step_h, self._inputs.zero_kw
-            kernel.run_replay(references, self._devices, state, step_h, zero_kw, trace)
+            kernel.run_replay(references, self._devices, state, timeline.step_h, zero_kw, trace)
             yield trace
 
     def run(self) -> kernel.State:

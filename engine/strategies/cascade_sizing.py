@@ -52,14 +52,15 @@ def duties(plant: "Spec", layout: Layout, foresight: Foresight) -> dict[str, Dut
     sources = np.zeros((designs, len(SourceDuty._fields), devices))
     stores = np.zeros((designs, len(StoreDuty._fields), devices))
     moments = np.empty((designs, devices, MOMENTS))
+    zero_kw = np.array([layout.zero_kw(design) for design in range(designs)]).reshape(-1, 1)
     for design in range(designs):
         source, store = SourceDuty(*sources[design]), StoreDuty(*stores[design])
         sums, (energy, last_kw) = np.zeros((MOMENTS, devices * LANES)), np.zeros((2, devices))
         found = kernel.Duties(kinds, source, store, tuple(sums), energy, last_kw)
-        kernel.run_sizing(layout.cascade(design, foresight), found, layout.net.inputs.zero_kw)
+        kernel.run_sizing(layout.cascade(design, foresight), found, zero_kw[design, 0])
         moments[design] = sums.reshape(MOMENTS, devices, LANES).sum(axis=2).T
     # A store that is asked for no more than rounding leaves is not needed.
-    needed = np.abs(stores[:, :2]).max(axis=1, initial=0) > layout.net.inputs.zero_kw
+    needed = np.abs(stores[:, :2]).max(axis=1, initial=0) > zero_kw
     stores *= needed[:, None]
     return {
         name: Duty(
@@ -161,7 +162,7 @@ def totals(plant: "Spec", asked: dict[str, Duty], timeline: Timeline) -> Values:
 def traces(plant: "Spec", layout: Layout, windows: Sequence[range]) -> Iterator[dict[str, Array]]:
     """Of one design, under the first forecast."""
     plant, (asked, *_) = sized(plant, layout)
-    timeline, zero_kw = layout.net.inputs.timeline, layout.net.inputs.zero_kw
+    timeline, zero_kw = layout.net.inputs.timeline, layout.zero_kw(0)
     references = References(layout.cascade(0, layout.net.foresights[0]))
     delivered, done = np.zeros(len(asked)), 0
     for window in windows:

@@ -182,6 +182,25 @@ def test_a_generator_can_be_the_residual():
     assert found["feasible"]
 
 
+@pytest.mark.parametrize("size_kw", [None, 1e5])
+def test_the_rounding_of_large_sums_starts_no_generator(size_kw):
+    """Held data leave the residual nothing between their changes. Vast PV stands in for a year."""
+    load = np.repeat(jumpy(40), 500)
+    solar = np.repeat(np.sin(np.arange(40) * np.pi / 20).clip(0), 500)
+    stages, diesel = [[(1000, 1.0)], [(20, 1.0)]], DIESEL | {"size_kw": size_kw}
+    settings = {"components.pv": PV | {"size_kw": 3e4}, "components.d10": STORE}
+    settings |= {"components.last": diesel}
+    if size_kw:
+        ample = STORE | {"size_kwh": 1e8, "soc_initial": 0.5}
+        settings |= {"components.d10": ample, "components.d20": ample}
+    study = cascade(load, stages, settings, solar=list(solar))
+    running = direct(*[load - 3e4 * solar] * 2, stages)["last"] > 1e-6
+    found = simulate(study, trace=True)
+    np.testing.assert_array_equal(found.last_kw > 0, running)
+    assert found.last_running_h == pytest.approx(running.mean() * 8760)
+    assert found.lpsp == 0
+
+
 def test_a_varied_pv_size_gives_what_a_fixed_one_does():
     def study(size_kw):
         settings = {"components.pv": {**PV, "size_kw": size_kw}}
