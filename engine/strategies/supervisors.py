@@ -109,14 +109,17 @@ class Anfis(Supervised):
     def prepare(self, spec: "Spec", inputs: Inputs) -> Prepared:
         from hybridsize.engine.supervisors import anfis, samples
 
+        notices: list[str] = []
         if self.samples is None:
             trained = anfis.imitation(self.seed, self.epochs)
         else:
-            given = samples.read_samples(self.samples, inputs)
+            given, notices = samples.read_samples(self.samples, inputs)
             level = (given["soc"] - self.soc_low) / (self.soc_high - self.soc_low)
             known = anfis.within_domain(given["load"], given["pv"], level)
             trained = anfis.train(known, given["fuel_cell"], self.seed, self.epochs)
-        return Prepared(inputs, trained.system, {"anfis_test_error": trained.test_error})
+        return Prepared(
+            inputs, trained.system, {"anfis_test_error": trained.test_error}, tuple(notices)
+        )
 
     def for_kernel(self, plant: "Spec", prepared: Prepared) -> Any:
         return prepared.data

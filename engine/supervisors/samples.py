@@ -8,19 +8,30 @@ from hybridsize.engine.declare import Array
 from hybridsize.engine.errors import InputError, at
 from hybridsize.engine.series.files import FileSource
 from hybridsize.engine.series.inputs import Inputs
+from hybridsize.engine.series.reading.gaps import MISSING
 
 COLUMNS = ("load", "pv", "soc", "fuel_cell")
 FEWEST = 300
 
 
-def read_samples(file: str, inputs: Inputs) -> dict[str, Array]:
-    """Through the study's library, so that they reach the workers and the store like any series."""
+def read_samples(file: str, inputs: Inputs) -> tuple[dict[str, Array], list[str]]:
+    """The columns, and notices.
+
+    They go through the study's library, and so reach the workers and the store like any series.
+    """
     columns: dict[str, Any] = {}
+    notices = []
     with at("dispatch.samples"):
         for column in COLUMNS:
             source = FileSource(file=file, column=column, unit="kW/kW", step="1s")
             reading = inputs.library.read("samples", source, inputs.shelf.site)
             columns[column] = reading.series["samples"].values
+            notices += [
+                f"dispatch.samples, {column}: {notice} Remove those rows, "
+                "unless the table is a log in the order of time."
+                for notice in reading.notices
+                if MISSING in notice
+            ]
         if len(columns["soc"]) < FEWEST:
             raise InputError(f"it has {len(columns['soc'])} rows. ANFIS needs at least {FEWEST}.")
         for column, values in columns.items():
@@ -29,4 +40,11 @@ def read_samples(file: str, inputs: Inputs) -> dict[str, Array]:
                     f"{column} runs from {values.min():g} to {values.max():g}. Give the SOC as a "
                     "fraction, and powers as shares of the fuel cell's rating."
                 )
-    return columns
+    covered = (
+        f"{name} {columns[name].min():.3g} to {columns[name].max():.3g}" for name in COLUMNS[:3]
+    )
+    notices.append(
+        f"dispatch.samples cover {', '.join(covered)}. Beyond that ANFIS can decide anything, "
+        "and anfis_test_error does not show it. Give samples of all that the plant will meet."
+    )
+    return columns, notices

@@ -190,6 +190,12 @@ def test_anfis_can_be_trained_on_a_users_samples(tmp_path):
     table.assign(fuel_cell=1 - table.soc).to_csv(tmp_path / "mine.csv", index=False)
     result = paper("anfis", steady(3, soc=0.6), samples=str(tmp_path / "mine.csv"), epochs=3)
     close(result.reference_kw[0], 0.4 * 12.544, rtol=0.02)
+    gappy = table.assign(soc=0.6 + table.soc / 10, fuel_cell=table.soc.mask(table.index == 9))
+    gappy.to_csv(tmp_path / "gappy.csv", index=False)
+    notices = " ".join(paper("anfis", samples=str(tmp_path / "gappy.csv"), epochs=1).notices)
+    assert "soc 0.6 to 0.7. Beyond that" in notices
+    assert "fuel_cell: " in notices
+    assert "1 of 900 values are missing" in notices
     table.assign(fuel_cell=50 * table.soc).to_csv(tmp_path / "kw.csv", index=False)
     overrides = {"dispatch.strategy": "anfis", "dispatch.samples": str(tmp_path / "kw.csv")}
     assert "shares of the fuel cell's rating" in refusal(PAPER, overrides)

@@ -14,6 +14,7 @@ Remedy = Literal["interpolate", "repeat_day", "zero"]
 LONGEST_LINE_S = 7200.0  # a longer gap would flatten the day's shape, so it repeats a day
 LONGEST_GAP_S = DAY_S
 MOST_MISSING = 0.1
+MISSING = "values are missing or NaN"
 
 
 def _interpolate(values: Array, wanted: Array) -> None:
@@ -41,7 +42,7 @@ def filled(series: Series, remedy: Remedy | None, notices: list[str]) -> Array:
     )
     place = "from {} to {}".format(*moment) if series.dated else f"from value {start + 1:,}"
     longest = f"{written(lengths.max() * series.step_s)} {place}"
-    count = f"{int(missing.sum()):,} of {len(missing):,} values are missing or NaN"
+    count = f"{int(missing.sum()):,} of {len(missing):,} {MISSING}"
     if missing.all():
         raise InputError(f"{count}. Choose another column or year.")
     too_long = lengths.max() * series.step_s > max(LONGEST_GAP_S, series.step_s)
