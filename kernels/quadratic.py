@@ -23,9 +23,11 @@ UNBOUNDED = 1e30
 OPTIMAL = 1
 
 _SOFT, _OPTIMAL_WITH_SLACK = 8, 2
-_UPDATE_COST_AND_BOUNDS = 4 + 8
+_UPDATE_COST_AND_BOUNDS, _FORGET_ACTIVE_SET = 4 + 8, 16
 _WORKSPACE_BYTES = 1 << 14  # DAQP's own struct, which we never look into, is far smaller
+_PROXIMAL_WEIGHT = 1e-4
 _POINTER = ctypes.c_void_p
+_Callback = ctypes.CFUNCTYPE(None, _POINTER, _POINTER)
 
 
 class _Problem(ctypes.Structure):
@@ -58,6 +60,7 @@ class Program(NamedTuple):
     workspace: int
     problem: int
     result: int
+    rescue: int
 
 
 def _calling(returned: Any, *kinds: Any) -> Any:
@@ -89,10 +92,14 @@ def _solve(typing: Any, function: Any, result: Any, workspace: Any) -> Any:
 @step
 def solve(program: Program) -> int:
     """Solve for the present cost and bounds, from the last solve's active set. Gives the status."""
-    refusal = _update(program.update, _UPDATE_COST_AND_BOUNDS, program.workspace, program.problem)
+    workspace, problem = program.workspace, program.problem
+    refusal = _update(program.update, _UPDATE_COST_AND_BOUNDS, workspace, problem)
     if refusal < 0:
         return refusal
-    _solve(program.solve, program.result, program.workspace)
+    _solve(program.solve, program.result, workspace)
+    if program.status[0] not in (OPTIMAL, _OPTIMAL_WITH_SLACK):
+        _update(program.update, _UPDATE_COST_AND_BOUNDS + _FORGET_ACTIVE_SET, workspace, problem)
+        _solve(program.rescue, 0, 0)
     return OPTIMAL if program.status[0] == _OPTIMAL_WITH_SLACK else program.status[0]
 
 
@@ -123,6 +130,32 @@ def _softness(rows: Array, penalties: Array) -> tuple[Any, ...]:
     )
 
 
+def _model(hessian: Array, rows: Array, penalties: Array, arrays: Any, **settings: float) -> Any:
+    import daqp
+
+    model, (cost, lower, upper, *_), (sense, *weights) = (
+        daqp.Model(),
+        arrays,
+        _softness(rows, penalties),
+    )
+    model.settings = settings
+    if (flag := model.setup(hessian.copy(), cost, rows.copy(), upper, lower, sense)[0]) < 0:
+        raise ArithmeticError(f"DAQP cannot set up the problem: status {flag}")
+    model.soft_weights(*weights)
+    return model
+
+
+def _rescue(hessian: Array, rows: Array, penalties: Array, arrays: Any) -> Any:
+    """Where the cost is nearly flat, DAQP may go round in circles. Its proximal steps do not."""
+
+    def solve_afresh(*unused: Any) -> None:
+        *_, x, status = arrays
+        model = _model(hessian, rows, penalties, arrays, eps_prox=_PROXIMAL_WEIGHT)
+        x[:], _, status[0], _ = model.solve()
+
+    return _Callback(solve_afresh)
+
+
 @functools.cache
 def _library() -> Any:
     import daqp
@@ -150,7 +183,9 @@ def direct(hessian: Array, rows: Array, penalties: Array) -> Iterator[Program]:
             raise MemoryError
         functions = map(_address, (library.daqp_update_ldp, library.daqp_solve))
         structs = (ctypes.addressof(struct) for struct in (workspace, problem, result))
-        yield Program._make((cost, lower, upper, x, status, *functions, *structs))
+        arrays = cost, lower, upper, x, status
+        rescue = _rescue(hessian, rows, penalties, arrays)
+        yield Program._make((*arrays, *functions, *structs, _address(rescue)))
     finally:
         library.free_daqp_workspace(workspace)
         library.free_daqp_ldp(workspace)
@@ -158,26 +193,20 @@ def direct(hessian: Array, rows: Array, penalties: Array) -> Iterator[Program]:
 
 @contextmanager
 def through_python(hessian: Array, rows: Array, penalties: Array) -> Iterator[Program]:
-    import daqp
-
-    model, (cost, lower, upper, x) = daqp.Model(), _arrays(rows)
-    status = np.zeros(1, np.int32)
-    sense, *weights = _softness(rows, penalties)
-    if (flag := model.setup(hessian.copy(), cost, rows.copy(), upper, lower, sense)[0]) < 0:
-        raise ArithmeticError(f"DAQP cannot set up the problem: status {flag}")
-    model.soft_weights(*weights)
+    cost, lower, upper, x, status = arrays = (*_arrays(rows), np.zeros(1, np.int32))
+    model, sense = _model(hessian, rows, penalties, arrays), _softness(rows, penalties)[0]
 
     @ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int, _POINTER, _POINTER)
-    def update_and_solve(*unused: Any) -> int:
+    def update_and_solve(updated: int, *unused: Any) -> int:
         status[0] = 0  # stays so if Python raises, which ctypes would swallow
-        if model.update(f=cost, bupper=upper, blower=lower) >= 0:
+        afresh = {"sense": sense} if updated & _FORGET_ACTIVE_SET else {}
+        if model.update(f=cost, bupper=upper, blower=lower, **afresh) >= 0:
             x[:], _, status[0], _ = model.solve()
         return 0
 
-    nothing = ctypes.CFUNCTYPE(None, _POINTER, _POINTER)(lambda *unused: None)
-    yield Program(
-        cost, lower, upper, x, status, _address(update_and_solve), _address(nothing), 0, 0, 0
-    )
+    nothing, rescue = _Callback(lambda *unused: None), _rescue(hessian, rows, penalties, arrays)
+    functions = map(_address, (update_and_solve, nothing))
+    yield Program._make((*arrays, *functions, 0, 0, 0, _address(rescue)))
 
 
 @functools.cache

@@ -162,7 +162,9 @@ def run_turbine(
         # Eq. 8 overshoots, so the output is held to the range as well as the reference.
         turbine_kw = _advance(turbine, clip(turbine_kw, plant.min_kw, plant.max_kw))
         turbine_kw = clip(turbine_kw, plant.min_kw, plant.max_kw)
-        lagged_kw = _advance(store, clip(store_kw, -limits.max_charge_kw, limits.max_discharge_kw))
+        rated_kw = -limits.max_charge_kw, limits.max_discharge_kw
+        # The lag may round past a rate limit, which must not be taken for the store's end.
+        lagged_kw = clip(_advance(store, clip(store_kw, *rated_kw)), *rated_kw)
         store_kw, stored_kwh = exchange(limits, stored_kwh, lagged_kw, step_h)
         if store_kw != lagged_kw:  # full or empty
             store.state[0] = 0.0

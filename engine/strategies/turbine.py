@@ -146,10 +146,10 @@ class TurbineRules(SteppedPlant):
             if status != OPTIMAL or reached < len(powers.load):
                 raise ArithmeticError(
                     f"{self.strategy} found no optimum at step {reached} (solver status {status}), "
-                    f"for {one}."
+                    f"for {one}. Try a slightly different size, or a shorter horizon."
                 )
         total = sums.view(np.recarray)
-        running = (total.turbine_peak > 0) * float(inputs.timeline.steps)
+        running = np.full(run.designs, float(inputs.timeline.steps)) * (plants.max_kw > 0)
         uses = {
             "first": BackupUse(0, total.turbine, running, 0 * running, total.turbine_peak, 0, 0, 0),
             "battery": StoreUse(

@@ -135,6 +135,41 @@ def test_a_solver_failure_is_no_result(monkeypatch):
         simulate(short())
 
 
+@pytest.mark.parametrize("is_direct", [True, False])
+def test_a_program_on_which_daqp_goes_in_circles_is_still_solved(monkeypatch, is_direct):
+    settings = {
+        "dispatch.horizon_steps": 20,
+        "dispatch.store_lag_s": 0.1,
+        "components.store.size_kwh": 0.025,
+        "components.store.max_charge_per_h": 1,
+        "components.store.max_discharge_per_h": 1,
+        "components.pv.size_kw": 40,
+        "components.turbine.min_load": 0,
+        "series.load.levels": [35],
+    }
+    monkeypatch.setattr(quadratic, "direct_calls_work", lambda: is_direct)
+    found = simulate(load_study(PAPER, settings))
+    nearby = simulate(load_study(PAPER, settings | {"components.store.size_kwh": 0.026}))
+    close(found.operating_cost, nearby.operating_cost, rtol=1e-4)
+
+
+@pytest.mark.parametrize("size_kwh", [7, 13, 31, 37])
+@pytest.mark.parametrize("lag_s", [0.0833, 1, 2])
+def test_a_store_at_its_rate_limit_stays_there(size_kwh, lag_s):
+    settings = {"dispatch.strategy": "turbine_rules", "dispatch.store_lag_s": lag_s}
+    settings |= {"components.store.size_kwh": size_kwh, "components.store.max_discharge_per_h": 0.1}
+    close(simulate(short([0.0] * 200, 40, **settings), trace=True).store_kw[60:], 0.1 * size_kwh)
+
+
+@pytest.mark.parametrize("strategy", ["economic_mpc", "turbine_rules"])
+@pytest.mark.parametrize("size_kw", [30, 0])
+def test_an_idle_turbine_burns_its_idling_fuel(strategy, size_kw):
+    settings = {"dispatch.strategy": strategy, "components.turbine.min_load": 0}
+    result = simulate(short([0.5] * 20, 2, **settings, **{"components.turbine.size_kw": size_kw}))
+    assert result.turbine_running_h == pytest.approx(8760 * (size_kw > 0))
+    assert result.turbine_fuel == pytest.approx(0.08415 * size_kw * 8760, rel=1e-6)
+
+
 def test_the_steady_shortfall_is_marginal_cost_over_twice_the_tariff():
     result = simulate(short([0.5] * 200, **{"components.store.size_kwh": 0}), trace=True)
     close(result.unserved_kw[-1], (0.246 + 0.017 * 0.77) / 2, rtol=1e-3)
