@@ -75,6 +75,10 @@ class Section(BaseModel):
         """Keys that others make pointless, each with the reason. Setting one is an error."""
         yield from ()
 
+    def unread(self) -> Iterator[str]:
+        """Keys that may be set, but that the others leave without effect."""
+        yield from ()
+
     def having(self, path: list[str], value: Any) -> Self:
         """A copy with one key replaced, unchecked."""
         return _having(self, path, value)

@@ -187,7 +187,7 @@ def _count_moments(duties: Duties, device: int, energies: Cursor, origin: float)
 
 @step
 def _count_store(
-    cascade: Cascade, duties: Duties, device: int, output: Any, steps: int, t: int
+    cascade: Cascade, duties: Duties, device: int, output: Output, steps: int, t: int
 ) -> None:
     mean_kw, duty = cascade.mean_kw[device], duties.store
     is_plain = mean_kw == 0.0 and steps == BLOCK

@@ -133,11 +133,9 @@ def _softness(rows: Array, penalties: Array) -> tuple[Any, ...]:
 def _model(hessian: Array, rows: Array, penalties: Array, arrays: Any, **settings: float) -> Any:
     import daqp
 
-    model, (cost, lower, upper, *_), (sense, *weights) = (
-        daqp.Model(),
-        arrays,
-        _softness(rows, penalties),
-    )
+    cost, lower, upper, *_ = arrays
+    sense, *weights = _softness(rows, penalties)
+    model = daqp.Model()
     model.settings = settings
     if (flag := model.setup(hessian.copy(), cost, rows.copy(), upper, lower, sense)[0]) < 0:
         raise ArithmeticError(f"DAQP cannot set up the problem: status {flag}")

@@ -1,5 +1,6 @@
 """The keys of `[search]`. The searches themselves are in `hybridsize.sizing`."""
 
+from collections.abc import Iterator
 from typing import Literal
 
 from hybridsize.engine.declare import FRACTION, Section, key
@@ -16,3 +17,7 @@ class Search(Section):
     seed: int = key("Seed of the swarm's random numbers", "", 0, ge=0)
     patience: int = key("A swarm stops after this many generations without a gain", "", 20, ge=1)
     tolerance: float = key("The least fall of the objective that counts as a gain", FRACTION, 1e-4)
+
+    def unread(self) -> Iterator[str]:
+        if self.method == "grid":
+            yield from (name for name, _ in self if name != "method")

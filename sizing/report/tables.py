@@ -10,7 +10,6 @@ import xarray as xr
 from hybridsize.engine import batch
 from hybridsize.engine.components.presets import presets
 from hybridsize.engine.declare import FRACTION, Section, meaning, sections
-from hybridsize.engine.study.search import Search
 from hybridsize.engine.study.variables import Variable
 from hybridsize.sizing.analysis.nearby import near_best_ranges
 from hybridsize.sizing.analysis.repricing import reprice
@@ -157,12 +156,11 @@ def assumptions(subject: Subject) -> Iterator[Table]:
     for path, section in sections(spec):
         owner = spec.components.get([*path.split("."), ""][1])
         words = {"currency": spec.economics.currency, "fuel": owner.fuel_unit if owner else ""}
-        ignored, rows = dict(section.ignored()), []
+        idle, rows = {*dict(section.ignored()), *section.unread()}, []
         for name, value in section:
             declared = meaning(type(section).model_fields[name])
             given = name in section.model_fields_set or path + name in varied
-            unread = isinstance(section, Search) and section.method == "grid" and name != "method"
-            stated = given or (value and declared.needs is None and not (name in ignored or unread))
+            stated = given or (value and declared.needs is None and name not in idle)
             if stated and not isinstance(value, Section) and not any(sections(value)):
                 unit = "" if declared.unit in ("1", FRACTION) else declared.unit.format(**words)
                 rows.append([name, f"{_setting(varied.get(path + name, value))} {unit}".strip()])
