@@ -1,8 +1,9 @@
 """Kernels that do nothing but read or compute: what the machine allows."""
 
+from hybridsize.kernels.annotations import Array
 from hybridsize.kernels.jit import kernel
 from hybridsize.kernels.vectors.along import cursor, load, sum_of
-from hybridsize.kernels.vectors.lanes import LANES, Array, first_lane, multiply_add, spread
+from hybridsize.kernels.vectors.lanes import LANES, first_lane, multiply_add, spread
 
 
 @kernel

@@ -4,22 +4,24 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from hybridsize import sizing
 from hybridsize.cli.app import NOTHING_FEASIBLE
 from hybridsize.cli.best import groups, print_columns, print_heading, summary
 from hybridsize.cli.output import notify, print_json, print_table
 from hybridsize.cli.questions import Question
+from hybridsize.engine.names import ANNUAL_COST, CAPITAL_COST, FEASIBLE, FUEL_COST, LPSP
 from hybridsize.sizing.output.wording import cell, label, number, plain, records
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from hybridsize.sizing import Result
-
 _MOST_ROWS = 40
-_COSTS = ("annual_cost", "fuel_cost", "lpsp")
+_COSTS = (ANNUAL_COST, FUEL_COST, LPSP)
 
 
-def _print_rows(result: "Result", table: "xr.Dataset", names: list[str], whole: bool) -> None:
+def _print_rows(
+    result: "sizing.Result", table: "xr.Dataset", names: list[str], whole: bool
+) -> None:
     names = list(dict.fromkeys(names))
     rows = records(
         table.reset_coords()[[*names, *(a.name for a in result.study.axes)]], result.study
@@ -36,9 +38,9 @@ def _print_rows(result: "Result", table: "xr.Dataset", names: list[str], whole: 
             print(f"{len(shown)} of {len(group):,} designs. For all, use --json or export.")
 
 
-def _print_architectures(result: "Result", table: "xr.Dataset") -> None:
+def _print_architectures(result: "sizing.Result", table: "xr.Dataset") -> None:
     names = [variable.name for variable in result.study.variables]
-    names += [name for name in ("capital_cost", *_COSTS) if name in table]
+    names += [name for name in (CAPITAL_COST, *_COSTS) if name in table]
     above = [axis.name for axis in result.study.axes] + ["rho"] * (result.best.sizes["rho"] > 1)
     rows = records(table.reset_coords()[["architecture", *names, *above]], result.study)
     headers = ["architecture", *(label(table, name).replace(", ", "\n") for name in names)]
@@ -49,7 +51,7 @@ def _print_architectures(result: "Result", table: "xr.Dataset") -> None:
         )
 
 
-def _print_ranges(result: "Result", ranges: "xr.Dataset", within: float) -> None:
+def _print_ranges(result: "sizing.Result", ranges: "xr.Dataset", within: float) -> None:
     print(f"Each variable's range among the designs within {100 * within:g}% of the best:")
     names = [variable.name for variable in result.study.variables]
     rows = records(ranges, result.study)
@@ -63,7 +65,7 @@ def _print_ranges(result: "Result", ranges: "xr.Dataset", within: float) -> None
     print_columns(ranges, spans, ["designs", *names], axes, ["rho"])
 
 
-def _print_text(result: "Result", question: Question, answer: "xr.Dataset") -> None:
+def _print_text(result: "sizing.Result", question: Question, answer: "xr.Dataset") -> None:
     from hybridsize.sizing.analysis.tradeoffs import directions
 
     variables = [variable.name for variable in result.study.variables]
@@ -74,20 +76,19 @@ def _print_text(result: "Result", question: Question, answer: "xr.Dataset") -> N
     elif question.kind == "breakpoints":
         _print_rows(result, answer, ["rho_from", "rho_to", *variables, *_COSTS], whole=True)
     else:
-        *above, across = map(str, answer["feasible"].dims)
+        *above, across = map(str, answer[FEASIBLE].dims)
         names = list(map(str, answer.data_vars))
         print_columns(answer, records(answer, result.study), names, above, [across])
 
 
-def print_answer(result: "Result", question: Question, as_json: bool) -> None:
+def print_answer(result: "sizing.Result", question: Question, as_json: bool) -> None:
     """Print it, and exit with 3 if the store is finished and no design answers."""
-    from hybridsize.sizing import near_best_ranges
     from hybridsize.sizing.runs.advice import nothing_feasible, warnings_on_robust
 
     within, notices = question.within, question.notices(result)
     answers: dict[str, Any] = {}
     if within is not None:
-        answers["ranges"] = near_best_ranges(result.cube, within)
+        answers["ranges"] = sizing.near_best_ranges(result.cube, within)
     if as_json or within is None:
         answers[question.kind] = question.answer(result)
     warnings = warnings_on_robust(answers["robust"], result.study) if "robust" in answers else []
@@ -107,7 +108,7 @@ def print_answer(result: "Result", question: Question, as_json: bool) -> None:
     if within is not None:
         found = answers["ranges"]["designs"].any()
     elif question.kind == "robust":
-        found = answers["robust"]["feasible"].any()
+        found = answers["robust"][FEASIBLE].any()
     else:
         found = answers[question.kind].sizes["design"] > 0
     if not found:

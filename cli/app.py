@@ -5,14 +5,13 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from hybridsize import engine
+from hybridsize.engine.errors import InputError, suggest
 from hybridsize.studies import bundled
-
-if TYPE_CHECKING:
-    from hybridsize.engine import Study
 
 FAILED, BAD_INPUT, NOTHING_FEASIBLE, INTERRUPTED = 1, 2, 3, 130
 OUT_OF_MEMORY = (
@@ -85,16 +84,10 @@ def command(name: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
                 if lacks_memory(error):
                     print(OUT_OF_MEMORY, file=sys.stderr)  # there may be no room for an import
                     raise typer.Exit(FAILED) from None
-                if not isinstance(error, ValueError | OSError | ArithmeticError):
+                if not (isinstance(error, InputError | OSError) or type(error) is ArithmeticError):
                     raise
                 from hybridsize.cli.output import say
-                from hybridsize.engine import InputError
 
-                if (
-                    not isinstance(error, InputError | OSError)
-                    and type(error) is not ArithmeticError
-                ):
-                    raise
                 say(str(error))
                 raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
 
@@ -111,8 +104,6 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
 
 def study_path(name: str) -> Path:
     """A file of that name comes before a bundled study."""
-    from hybridsize.engine.errors import InputError, suggest
-
     if Path(name).is_file():
         return Path(name)
     if name in bundled():
@@ -126,9 +117,7 @@ def is_store(name: str) -> bool:
     )
 
 
-def open_study(name: str, settings: list[str] | None) -> "Study":
-    from hybridsize.engine import load_study
-
+def open_study(name: str, settings: list[str] | None) -> "engine.Study":
     if is_store(name):
         from hybridsize.cli.output import notify
         from hybridsize.sizing.store.layout import Store
@@ -137,4 +126,4 @@ def open_study(name: str, settings: list[str] | None) -> "Study":
         store = Store.open(name)
         notify([f"Series come from {name}. A file is read again only if its keys are changed."])
         return stored_study(store.attributes, store.folder.url).replace(overrides(settings))
-    return load_study(study_path(name), overrides(settings))
+    return engine.load_study(study_path(name), overrides(settings))

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from hybridsize import sizing
 from hybridsize.cli.app import NOTHING_FEASIBLE
 from hybridsize.cli.output import notify, print_json, print_table
 from hybridsize.cli.years import each_design, lists_by_year, print_years, print_years_in_words
+from hybridsize.engine.names import FEASIBLE
 from hybridsize.sizing.output.wording import (
     cell,
     headline,
@@ -23,12 +25,10 @@ from hybridsize.sizing.output.wording import (
 if TYPE_CHECKING:
     import xarray as xr
 
-    from hybridsize.sizing import Result
-
 Row = dict[str, Any]
 
 
-def summary(result: "Result") -> dict[str, Any]:
+def summary(result: "sizing.Result") -> dict[str, Any]:
     """What every JSON document about a store holds."""
     counts = {"designs": result.designs, "done": result.done, "complete": result.complete}
     best = records(result.best, result.study)
@@ -41,13 +41,13 @@ def summary(result: "Result") -> dict[str, Any]:
     return {"store": result.path, **counts, "best": best, **texts}
 
 
-def print_heading(result: "Result") -> None:
+def print_heading(result: "sizing.Result") -> None:
     print(plain(result.study.spec.name or result.study.source))
     partial = "" if result.complete else f"PARTIAL: {result.done:,} of "
     print(plain(f"{partial}{result.designs:,} designs in {result.path}"))
 
 
-def print_result(result: "Result", as_json: bool, by_year: bool = False) -> None:
+def print_result(result: "sizing.Result", as_json: bool, by_year: bool = False) -> None:
     """Print it, and exit with 3 if it is finished and nothing is feasible."""
     notify(result.notices)
     if as_json:
@@ -70,9 +70,9 @@ def print_result(result: "Result", as_json: bool, by_year: bool = False) -> None
     conclude(result)
 
 
-def conclude(result: "Result") -> None:
+def conclude(result: "sizing.Result") -> None:
     notify(result.warnings, "Warning")
-    if result.complete and not result.best["feasible"].any():
+    if result.complete and not result.best[FEASIBLE].any():
         raise typer.Exit(NOTHING_FEASIBLE)
 
 

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
+from hybridsize import sizing
 from hybridsize.cli.best import conclude, print_heading, summary
 from hybridsize.cli.output import notify, print_json, print_table
+from hybridsize.engine.names import AGAINST_BASELINE, CAPITAL_COST, NPC
 from hybridsize.sizing.output.wording import cell, label, number, plain
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from hybridsize.sizing import Result
 
 
 def _money(values: Any) -> list[str]:
@@ -36,9 +36,7 @@ def _print_components(flow: "xr.Dataset") -> None:
     print_table(["discounted", *present.columns], ([name, *_money(row)] for name, row in rows))
 
 
-def _print_text(result: "Result", flows: "xr.Dataset") -> None:
-    from hybridsize.engine.names import AGAINST_BASELINE, CAPITAL_COST, NPC
-
+def _print_text(result: "sizing.Result", flows: "xr.Dataset") -> None:
     print_heading(result)
     best, study = result.best, result.study
     across = [*(axis.name for axis in study.axes), "rho"]
@@ -62,10 +60,8 @@ def _print_text(result: "Result", flows: "xr.Dataset") -> None:
             print_table(("result", "value"), rows)
 
 
-def print_cash_flow(result: "Result", as_json: bool) -> None:
-    from hybridsize.sizing import cash_flow
-
-    flows = cash_flow(result.cube)
+def print_cash_flow(result: "sizing.Result", as_json: bool) -> None:
+    flows = sizing.cash_flow(result.cube)
     notify(result.notices)
     if as_json:
         table = flows.to_dataframe(dim_order=flows["cost"].dims)

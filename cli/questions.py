@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hybridsize import sizing
 from hybridsize.cli.app import overrides
+from hybridsize.engine import names
+from hybridsize.engine.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from hybridsize.sizing import Result
 
 Rho = Annotated[
     list[float] | None, typer.Option(help="Choose under this fuel penalty; repeatable.")
@@ -68,24 +69,20 @@ def open_under(
     rho: list[float] | None,
     max_lpsp: float | None,
     question: "Question | None" = None,
-) -> "Result":
-    from hybridsize.sizing import open_result
-
+) -> "sizing.Result":
     flags = {"objective.rho": rho or None, "objective.max_lpsp": max_lpsp}
     changes = overrides(settings) | {key: flags[key] for key in flags if flags[key] is not None}
-    result = open_result(path)
+    result = sizing.open_result(path)
     lacking = question is not None and any(n not in result.cube for n in question.priced_results)
     return repriced(result, changes) if changes or lacking else result
 
 
-def repriced(result: "Result", changes: dict[str, Any]) -> "Result":
-    from hybridsize.engine.names import AGAINST_BASELINE, by_year_names
-    from hybridsize.sizing import reprice
+def repriced(result: "sizing.Result", changes: dict[str, Any]) -> "sizing.Result":
     from hybridsize.sizing.cube.reading import study_of
 
-    cube = reprice(result.cube, changes)
-    held = ["objective", *AGAINST_BASELINE, *result.cube.variables]
-    held += by_year_names([*map(str, result.cube)])
+    cube = sizing.reprice(result.cube, changes)
+    held = [names.OBJECTIVE, *names.AGAINST_BASELINE, *result.cube.variables]
+    held += names.by_year_names([*map(str, result.cube)])
     if further := [str(name) for name in result._best or () if name not in held]:
         cube.attrs["notices"] = [
             *cube.attrs["notices"],
@@ -97,8 +94,6 @@ def repriced(result: "Result", changes: dict[str, Any]) -> "Result":
 
 def one_of(**asked: Any) -> str:
     """The option that was given, or else `best`."""
-    from hybridsize.engine import InputError
-
     given = [name for name, value in asked.items() if value is not None and value is not False]
     if len(given) > 1:
         raise InputError(f"--{' and --'.join(given)} ask different questions. Give one at a time.")
@@ -137,12 +132,10 @@ class Question:
     @property
     def priced_results(self) -> list[str]:
         """Those that it needs, and that a store of format 1 has only once it is repriced."""
-        from hybridsize.engine.names import CAPITAL_COST, CARBON_KG
+        asked = [n for n in (names.CAPITAL_COST, names.CARBON_KG) if n in (self.frontier or "")]
+        return [names.CAPITAL_COST] if self.cash_flow else asked
 
-        asked = [name for name in (CAPITAL_COST, CARBON_KG) if name in (self.frontier or "")]
-        return [CAPITAL_COST] if self.cash_flow else asked
-
-    def notices(self, result: "Result") -> list[str]:
+    def notices(self, result: "sizing.Result") -> list[str]:
         from hybridsize.sizing.runs.advice import notices_on_choice
 
         chooses = self.kind not in ("best", "cube", "by-year", "cash-flow")
@@ -150,8 +143,7 @@ class Question:
         notices = notices_on_choice(result.cube) if chooses else stored
         return [*notices, *(f"Warning: {text}" for text in result._outdated)]
 
-    def answer(self, result: "Result") -> "xr.Dataset":
-        from hybridsize import sizing
+    def answer(self, result: "sizing.Result") -> "xr.Dataset":
         from hybridsize.engine.by_year import only_years, without_years
 
         if self.kind == "frontier":

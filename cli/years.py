@@ -5,27 +5,28 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from hybridsize.cli.output import print_table
+from hybridsize.engine import names
 from hybridsize.sizing.output.wording import cell, label, number, plain
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_OF_PLANT = ("served_kwh", "lpsp", "renewable_share", "fuel_cost")
+_OF_PLANT = (names.SERVED_KWH, names.LPSP, names.RENEWABLE_SHARE, names.FUEL_COST)
 _ENDINGS = ("_bill", "_capacity_kwh")
 
 
 def each_design(data: "xr.Dataset") -> Iterator["xr.Dataset"]:
-    sizes = data["lpsp"].sizes
+    sizes = data[names.LPSP].sizes
     for place in itertools.product(*map(range, sizes.values())):
         yield data.isel(dict(zip(sizes, place, strict=True)))
 
 
 def _designs(data: "xr.Dataset") -> Iterator[tuple[str, "xr.Dataset"]]:
     """Each design that has years, with a title that tells it from the others."""
-    names = [name for name, length in data["lpsp"].sizes.items() if length > 1]
+    varied = [name for name, length in data[names.LPSP].sizes.items() if length > 1]
     for row in each_design(data) if "year" in data.dims else ():
-        words = (f"{'ρ' if name == 'rho' else name} = {number(row[name].item())}" for name in names)
-        if row["worst_year"].notnull():
+        words = (f"{'ρ' if n == 'rho' else n} = {number(row[n].item())}" for n in varied)
+        if row[names.WORST_YEAR].notnull():
             yield ", ".join(words), row
 
 
@@ -47,11 +48,9 @@ def print_years_in_words(data: "xr.Dataset") -> None:
 
 def print_years(data: "xr.Dataset") -> None:
     """A table for each design, with a row for each year."""
-    from hybridsize.engine.names import BY_YEAR
-
     for title, row in _designs(data):
-        row = row.isel(year=row["lpsp" + BY_YEAR].notnull().values)
-        own = {str(n).removesuffix(BY_YEAR): row[n] for n in row.data_vars if row[n].ndim}
+        row = row.isel(year=row[names.LPSP + names.BY_YEAR].notnull().values)
+        own = {str(n).removesuffix(names.BY_YEAR): row[n] for n in row.data_vars if row[n].ndim}
         shown = [*_OF_PLANT, *(name for name in own if name.endswith(_ENDINGS))]
         columns = [[cell(name, value) for value in own[name].values.tolist()] for name in shown]
         counts = {n.rpartition("_")[0]: own[n].values for n in own if n.endswith("_replacements")}

@@ -1,25 +1,9 @@
 """Studies in, results out: the schema, series, components, strategies and economics.
 
-The functions that give xarray load on first use, so that a command without it starts sooner.
+The public names are those of `__init__.pyi`. They load on first use, so that a command pays only
+for the libraries that it needs.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-from hybridsize.engine.errors import InputError
-from hybridsize.engine.study.study import Study, load_study
-
-if TYPE_CHECKING:
-    from hybridsize.engine.evaluation import evaluate, simulate
-
-__all__ = ["InputError", "Study", "evaluate", "load_study", "simulate"]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.evaluation"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

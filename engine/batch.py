@@ -168,7 +168,7 @@ def _with_shares(plant: Plant, totals: Results, inputs: Inputs) -> Results:
 def priced(study: Study, designs: Designs, totals: Mapping[str, Array]) -> dict[str, Any]:
     """All results, from physical totals and this study's prices and limits."""
     count = len(totals[names.LPSP])
-    spec = study.spec.bound({v.key: np.asarray(designs[v.name], float) for v in study.variables})
+    spec = study.spec_at(designs)
     costs = spec.price(totals)
     results = {**totals, **{name: _column(values, count) for name, values in costs.items()}}
     check_limits(study, results)

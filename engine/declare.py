@@ -1,5 +1,6 @@
 """How study keys are declared. Validation, cube attributes and the reference all read this."""
 
+import functools
 import importlib
 import pkgutil
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -14,6 +15,7 @@ from pydantic.fields import FieldInfo
 Array = NDArray[np.float64]
 Numbers = Array | float  # one for each design, or one for all
 Results = dict[str, Numbers]  # by name
+Totals = Mapping[str, Numbers]  # the same, only to be read
 Unread = tuple[str, str | None]
 Role = Literal["design", "price", "setup"]
 
@@ -59,6 +61,14 @@ def key(
     field = Field(default, description=doc, **bounds)
     field.metadata.append(Meaning(unit, role, needs))
     return field
+
+
+design_key = functools.partial(key, role="design")
+
+
+def price_key(doc: str, unit: str, default: Any = 0.0, needs: str | None = None) -> Any:
+    """An amount of money, or a factor on one."""
+    return key(doc, unit, default, role="price", needs=needs, ge=0)
 
 
 def meaning(field: FieldInfo) -> Meaning:

@@ -98,6 +98,5 @@ def checked_designs(study: Study, designs: Mapping[Any, Any]) -> tuple[dict[str,
                 study.replace({variable.key: variable.setting(value)})
     if count:
         with at(study.source):
-            bound = study.spec.bound({variables[name].key: columns[name] for name in columns})
-            refuse(consistency.value_problems(bound))
+            refuse(consistency.value_problems(study.spec_at(columns)))
     return columns, count

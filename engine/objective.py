@@ -87,11 +87,8 @@ class Objective(Section):
     @property
     def reads(self) -> tuple[str, ...]:
         """The results that `value` needs."""
-        return (
-            names.ANNUAL_COST,
-            names.FUEL_COST,
-            *([self._served] if self.minimise == names.LCOE else []),
-        )
+        served = [self._served] if self.minimise == names.LCOE else []
+        return names.ANNUAL_COST, names.FUEL_COST, *served
 
     def value(self, results: Mapping[str, Any], rho: Any) -> Any:
         return self._scaled(

@@ -124,12 +124,10 @@ def in_plane(ghi: Series, dni: Array | None, dhi: Array | None, site: Site, plan
         # In the hour of sunrise or sunset the middle of the step can lie in the night.
         zenith = np.minimum(zenith, 89.0)
         tilt, facing = _surface(plane, sun.latitude_deg, zenith, azimuth)
+        sky_model = {"dni_extra": above, "albedo": plane.albedo, "model": plane.transposition}
         with np.errstate(divide="ignore", invalid="ignore"):
             light = pvlib.irradiance.get_total_irradiance(
-                *(tilt, facing, zenith, azimuth, direct, total, diffuse),
-                dni_extra=above,
-                albedo=plane.albedo,
-                model=plane.transposition,
+                tilt, facing, zenith, azimuth, dni=direct, ghi=total, dhi=diffuse, **sky_model
             )
         # Perez' model is undefined without diffuse light, where the sky gives nothing.
         sky = np.nan_to_num(light["poa_sky_diffuse"])

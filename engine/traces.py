@@ -12,6 +12,7 @@ from pyarrow import csv, parquet
 from hybridsize.engine import batch
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.evaluation import traces_of
+from hybridsize.engine.files import check_output, replacing
 from hybridsize.engine.study.study import Study
 
 STEPS_PER_PART = 1 << 17
@@ -39,12 +40,11 @@ def check_trace_path(path: Path) -> None:
         raise InputError(
             f"{path}: a trace is written as {', '.join(_ENDINGS)}. Use one of those endings."
         )
-    if not path.absolute().parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}. Make it first.")
     if path.is_dir() or (path.exists() and path.stat().st_size):
         columns = _columns_in(path)
         if columns[:2] != ["time", "load_kw"] or "unserved_kw" not in columns:
             raise InputError(f"{path} exists and is no trace. Choose another name.")
+    check_output(path, overwrite=True)
 
 
 def _parts(study: Study, design: Mapping[str, float], year: int) -> Iterator[pa.Table]:
@@ -69,11 +69,10 @@ def write_trace(study: Study, design: Mapping[str, float], path: Path, year: int
     check_trace_path(path)
     parts = _parts(study, design, year)
     first = next(parts)
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with _open(partial, path, "wb") as file, _writer(file, path, first.schema) as writer:
-            for part in itertools.chain([first], parts):
-                writer.write_table(part)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with (
+        replacing(path) as partial,
+        _open(partial, path, "wb") as file,
+        _writer(file, path, first.schema) as writer,
+    ):
+        for part in itertools.chain([first], parts):
+            writer.write_table(part)

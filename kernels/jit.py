@@ -107,18 +107,24 @@ def emitted(signature: Any, lower: Callable[..., Any]) -> Any:
     return signature, lower
 
 
+def built(signature: Any, emit: Callable[..., Any]) -> Any:
+    """`emitted`, for code that needs only the builder and the arguments' values."""
+    return signature, lambda context, builder, _, values: emit(builder, *values)
+
+
 class ByModel(Protocol[Given, Returned]):
     def __call__(self, *given: Given.args, **named: Given.kwargs) -> Returned: ...
-    def register(self, model: type | None) -> Callable[[Function], Function]: ...
+    def register(self, model: type) -> Callable[[Function], Function]: ...
 
 
 def by_model(generic: Callable[Given, Returned]) -> ByModel[Given, Returned]:
     """Like `functools.singledispatch` for steps, on the NamedTuple class of the first argument.
 
-    The choice is made while compiling. Register `None` for an absent component or none left, and
-    `tuple` for several: that version takes the first, and calls the generic on the rest.
+    The choice is made while compiling. The generic's own body is for None: an absent component,
+    or none left. Register `tuple` for several: that version takes the first, and calls the generic
+    on the rest.
     """
-    versions: dict[type | None, Any] = {}
+    versions: dict[type, Any] = {type(None): generic}
 
     @extending.overload(generic, jit_options=_STEP_OPTIONS, strict=False)
     def choose(model: Any, *others: Any) -> Any:
@@ -126,8 +132,15 @@ def by_model(generic: Callable[Given, Returned]) -> ByModel[Given, Returned]:
         kinds = getattr(model, "instance_class", plain).__mro__
         return next((versions[kind] for kind in kinds if kind in versions), None)
 
-    def register(model: type | None) -> Callable[[Function], Function]:
-        return lambda version: versions.setdefault(model or type(None), version)
+    def register(model: type) -> Callable[[Function], Function]:
+        return lambda version: versions.setdefault(model, version)
 
     generic.register = register  # type: ignore[attr-defined]
     return generic  # type: ignore[return-value]
+
+
+def each(one: Callable[..., Returned]) -> Callable[..., tuple[Returned, ...]]:
+    """A step that applies the step `one` to each item of a tuple, with any further arguments."""
+    every: Any = by_model(lambda items, *more: ())
+    every.register(tuple)(lambda items, *more: (one(items[0], *more), *every(items[1:], *more)))
+    return every

@@ -1,7 +1,7 @@
 """A line through corners, read at every second."""
 
+from hybridsize.kernels.annotations import Array
 from hybridsize.kernels.jit import kernel
-from hybridsize.kernels.vectors.lanes import Array
 
 
 @kernel

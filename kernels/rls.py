@@ -1,7 +1,7 @@
 """Recursive least squares with forgetting, on an intercept and two lags."""
 
+from hybridsize.kernels.annotations import Array
 from hybridsize.kernels.jit import kernel
-from hybridsize.kernels.vectors.lanes import Array
 
 RIDGE = 1e-9
 
@@ -29,9 +29,7 @@ def rls_forecasts(values: Array, lead: int, forgetting: float, forecasts: Array)
             c11, c12, c22 = s11 - s1 * s1 / n + ridge, s12 - s1 * s2 / n, s22 - s2 * s2 / n + ridge
             r1, r2, determinant = y1 - s1 * y / n, y2 - s2 * y / n, c11 * c22 - c12 * c12
             if determinant > 0:
-                first, second = (
-                    (r1 * c22 - r2 * c12) / determinant,
-                    (r2 * c11 - r1 * c12) / determinant,
-                )
+                first = (r1 * c22 - r2 * c12) / determinant
+                second = (r2 * c11 - r1 * c12) / determinant
                 forecast += y / n + first * (values[t] - s1 / n) + second * (values[t - 1] - s2 / n)
         forecasts[t] = min(max(forecast, 0.0), peak)

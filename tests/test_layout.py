@@ -49,8 +49,22 @@ def test_imports_run_down_the_layers_inside_each_folder(tmp_path):
     assert ran.returncode == 0, ran.stdout + ran.stderr
 
 
+def nodes(*kinds):
+    for path in (path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        yield from ((path, node) for node in ast.walk(tree) if isinstance(node, kinds))
+
+
 def test_no_two_classes_share_a_name():
-    sources = [path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
-    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in sources)
-    found = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    found = Counter(node.name for _, node in nodes(ast.ClassDef))
     assert [name for name, count in found.items() if count > 1] == []
+
+
+def test_no_call_splats_a_literal_tuple():
+    splats = [
+        f"{path}:{given.lineno}"
+        for path, call in nodes(ast.Call)
+        for given in call.args
+        if isinstance(given, ast.Starred) and isinstance(given.value, ast.Tuple | ast.List)
+    ]
+    assert splats == []

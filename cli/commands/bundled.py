@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from hybridsize.cli.app import AsJson, command
+from hybridsize.engine.errors import InputError, suggest
 from hybridsize.studies import bundled, title
 
 
@@ -31,8 +32,6 @@ def new(
 ) -> None:
     """Copy a bundled study for editing."""
     if name not in bundled():
-        from hybridsize.engine.errors import InputError, suggest
-
         raise InputError(f"{name} is no bundled study. {suggest(name, bundled())}")
     target = output or Path(f"{name}.toml")
     made = False
@@ -41,8 +40,6 @@ def new(
             made = True
             file.write(bundled()[name].read_bytes())
     except OSError as error:
-        from hybridsize.engine import InputError
-
         if made:
             target.unlink()
             raise InputError(f"{target}: {error.strerror}. Make room, or use -o.") from None

@@ -3,12 +3,10 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from hybridsize import engine
 from hybridsize.cli.app import AsJson, Settings, StudyName, command, open_study
-
-if TYPE_CHECKING:
-    from hybridsize.engine import Study
 
 
 @command("check")
@@ -62,7 +60,7 @@ def check(name: StudyName, settings: Settings = None, as_json: AsJson = False) -
         print(plain(found.outlook["statement"]))
 
 
-def _files(study: "Study") -> list[dict[str, Any]]:
+def _files(study: "engine.Study") -> list[dict[str, Any]]:
     """What became of the lines of each file."""
     return [
         {"series": json.loads(label)[0], "file": file, "lines": lines}
@@ -71,7 +69,7 @@ def _files(study: "Study") -> list[dict[str, Any]]:
     ]
 
 
-def _series(study: "Study") -> dict[str, dict[str, Any]]:
+def _series(study: "engine.Study") -> dict[str, dict[str, Any]]:
     from hybridsize.engine.declare import HOURS_PER_YEAR
 
     inputs = study.prepared().inputs

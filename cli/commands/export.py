@@ -5,8 +5,10 @@ from typing import Annotated
 
 import typer
 
+from hybridsize import sizing
 from hybridsize.cli import questions
 from hybridsize.cli.app import StorePath, command
+from hybridsize.sizing.output.wording import plain
 
 
 def _stem(path: str) -> str:
@@ -40,7 +42,6 @@ def export(
     """Write the best designs, another answer or the whole cube to CSV or netCDF."""
     from hybridsize.cli.output import notify
     from hybridsize.sizing.analysis import exporting
-    from hybridsize.sizing.output.wording import plain
 
     question = questions.Question(
         frontier, breakpoints, within, robust, over, share, cube, by_year, cash_flow, architectures
@@ -67,9 +68,8 @@ def report(
     overwrite: questions.Overwrite = False,
 ) -> None:
     """Write one HTML file that recommends a plant and shows why."""
-    from hybridsize.sizing import write_report
-    from hybridsize.sizing.output.wording import plain
-
     output = output or Path(f"{_stem(path)}.html")
-    write_report(questions.open_under(path, settings, rho, max_lpsp), output, overwrite=overwrite)
+    sizing.write_report(
+        questions.open_under(path, settings, rho, max_lpsp), output, overwrite=overwrite
+    )
     print(plain(f"Wrote {output}"))

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from hybridsize.cli.app import AsJson, command
+from hybridsize.sizing.output.wording import plain
 
 
 @command("inspect")
@@ -23,7 +24,6 @@ def inspect(
     from hybridsize.engine.series.reading.summary import summarise
     from hybridsize.engine.study.validate import validated
     from hybridsize.engine.tariffs.summary import summarise_tariff
-    from hybridsize.sizing.output.wording import plain
 
     validated(FileSource, {"file": file, "date_order": date_order, "decimal": decimal}, "")
     found = summarise_tariff(file) or summarise(file, sheet, date_order, decimal)

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from hybridsize import sizing
 from hybridsize.cli.app import (
     FAILED,
     INTERRUPTED,
@@ -65,7 +66,6 @@ def run(
     else:
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # cancel jobs and tasks first
     try:
-        from hybridsize import sizing
         from hybridsize.cli.best import print_result
         from hybridsize.cli.output import say
         from hybridsize.cli.progress import Display
@@ -112,7 +112,6 @@ def _stop(output: str, resume: str, status: str) -> None:
 @command("verify")
 def verify(path: StorePath, as_json: AsJson = False) -> None:
     """Check a store's files against their checksums."""
-    from hybridsize import sizing
     from hybridsize.cli.output import print_json
     from hybridsize.sizing.store.survey import remedy
 

@@ -1,25 +1,24 @@
 """`simulate`: one design."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from hybridsize import engine, sizing
 from hybridsize.cli.app import AsJson, Settings, StudyName, command, is_store, open_study, overrides
+from hybridsize.engine.errors import InputError, refuse
+from hybridsize.engine.names import ESCALATED, FEASIBLE, LEVELISED, LPSP, WORST_YEAR
 
-if TYPE_CHECKING:
-    from hybridsize.engine import Study
 
-
-def _chosen(path: str, settings: list[str] | None, rho: float, study: "Study") -> dict[str, float]:
+def _chosen(
+    path: str, settings: list[str] | None, rho: float, study: "engine.Study"
+) -> dict[str, float]:
     """A store's best design. Prices, limits and swept values among the settings steer the choice.
 
     The others apply only to the simulation, so a chosen plant can be tried in other conditions.
     """
     from hybridsize.cli.output import notify
-    from hybridsize.engine import InputError
-    from hybridsize.engine.errors import refuse
-    from hybridsize.sizing import open_result, reprice
     from hybridsize.sizing.analysis.changes import needs_no_simulation
     from hybridsize.sizing.cube.choice import chosen_designs
 
@@ -32,11 +31,11 @@ def _chosen(path: str, settings: list[str] | None, rho: float, study: "Study") -
         f"{path}: {axis.key} is swept. Choose one value, as in --set {axis.key}={axis.labels()[0]}."
         for axis in study.axes
     )
-    result = open_result(path)
+    result = sizing.open_result(path)
     steering = needs_no_simulation(result.study, study, overrides(settings))
-    cube = reprice(result.cube, steering | {"objective.rho": rho})
+    cube = sizing.reprice(result.cube, steering | {"objective.rho": rho})
     best = chosen_designs(cube).isel(rho=0)
-    if best["lpsp"].isnull():
+    if best[LPSP].isnull():
         raise InputError(f"{path} holds no finished design yet. Let the run go on.")
     if unknown := [v.key for v in study.variables if v.name not in best]:
         raise InputError(f"{path}: {unknown[0]} is a new range. Give it one value.")
@@ -44,7 +43,7 @@ def _chosen(path: str, settings: list[str] | None, rho: float, study: "Study") -
     doubts = list(result._outdated)
     if not result.complete:
         doubts.append("The run is unfinished, so a better design may yet be found.")
-    if not best["feasible"]:
+    if not best[FEASIBLE]:
         doubts.append("No design of the store is feasible. This is the closest.")
     notify(doubts, "Warning")
     return {v.name: v.setting(best[v.name].item()) for v in study.variables}
@@ -70,14 +69,11 @@ def simulate(
     from hybridsize.cli.output import notify, print_json, print_table
     from hybridsize.cli.years import lists_by_year, print_years, print_years_in_words
     from hybridsize.engine.designs import attributes, simulated
-    from hybridsize.engine.errors import InputError
-    from hybridsize.engine.names import ESCALATED, LEVELISED, WORST_YEAR
 
     study = open_study(name, settings)
     design = {} if rho is None else _chosen(name, settings, rho, study)
     if trace is not None:
         from hybridsize.engine.traces import check_trace_path, write_trace
-        from hybridsize.sizing.output.files import needing_room
 
         check_trace_path(trace)
     elif year != 1:
@@ -91,8 +87,7 @@ def simulate(
         figures[WORST_YEAR] = years[WORST_YEAR].item()
     notify(found.notices)
     if trace is not None:
-        with needing_room(trace):
-            write_trace(study, design, trace, year)
+        write_trace(study, design, trace, year)
     if as_json:
         print_json(figures | ({} if years is None else lists_by_year(years)))
     else:

@@ -36,10 +36,8 @@ def link_of(box: Box) -> Link | None:
         least_size = np.minimum(size, inverter.size) if inverter else size
         return np.minimum(grid.size, _NO_LIMIT_KW), grid.most_export_kw, backup_kwh, least_size
 
-    prices, shave_kw = (
-        (dispatch.discharge_above_price, dispatch.charge_below_price),
-        dispatch.shave_above_kw,
-    )
+    prices = (dispatch.discharge_above_price, dispatch.charge_below_price)
+    shave_kw = dispatch.shave_above_kw
     waits = shave_kw is not None and all(price is None for price in prices)
     rules = [(np.inf if waits else -np.inf) if price is None else price for price in prices]
     spans = map(Span, ends(box.low.plant), ends(box.high.plant))
@@ -79,7 +77,7 @@ def metered(meter: Meter, sums: Array) -> tuple[Results, Results]:
     rows = mains.LEAST_IMPORT, mains.MOST_EXPORT, mains.LEAST_COST, mains.MOST_REVENUE
     registers = Registers._make(sums[:, row] for row in (*rows, mains.LEAST_PEAK))
     least: Results = dict(yearly_bill(meter, meter.usage(registers))._asdict())
-    hours, rates = meter.timeline.step_h * meter.timeline.per_year, meter.tariff.energy
+    hours, rates = meter.timeline.yearly_h, meter.tariff.energy
     most = {name: least.pop(name) for name in ("export_kwh", "export_revenue")}
     most["import_kwh"] = sums[:, mains.MOST_IMPORT].sum(axis=0) * hours
     least["fixed_cost"] = MONTHS * meter.tariff.fixed_per_month  # a minimum only adds to it

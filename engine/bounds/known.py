@@ -168,7 +168,7 @@ def verdict_on(study: Study) -> Verdict:
     """The bound of one scenario's smallest boxes."""
     found = [Verdict(INTERVAL)]
     for end in ("low", "high"):  # a variable may have its key's default at one end
-        found += _of_settings(study.spec.bound({v.key: getattr(v, end) for v in study.variables}))
+        found += _of_settings(study.spec_at_end(end))
     found += [
         Verdict(while_open(study.spec, variable), f"the continuous range of {variable.key}")
         for variable in study.variables

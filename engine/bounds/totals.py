@@ -47,12 +47,8 @@ class Ranges(NamedTuple):
 
 def ranges_of(box: Box, prepared: Prepared, strength: Strength, one_setup: bool) -> Ranges:
     """`one_setup` says that `prepared` holds for all designs, even under a weak bound."""
-    ranges, inputs, grid, meter = (
-        _of_sizes(box),
-        prepared.inputs,
-        box.low.plant.grid,
-        prepared.meter,
-    )
+    ranges, inputs = _of_sizes(box), prepared.inputs
+    grid, meter = box.low.plant.grid, prepared.meter
     if strength == INTERVAL:
         _under_load_following(ranges, box, inputs, meter)
     elif grid and meter:
@@ -82,7 +78,7 @@ def _of_sizes(box: Box) -> Ranges:
 def _put_supply(ranges: Ranges, box: Box, inputs: Inputs, unserved: Span, outages: Span) -> None:
     """From sums over the steps."""
     timeline, converter = inputs.timeline, inputs.load_efficiency
-    load_kwh, hours = inputs.means[LOAD] * HOURS_PER_YEAR, timeline.step_h * timeline.per_year
+    load_kwh, hours = inputs.means[LOAD] * HOURS_PER_YEAR, timeline.yearly_h
     least_kwh, most_kwh = (kw * hours for kw in unserved)
     served_kwh = np.maximum(load_kwh * (1 - _SUM_ROUNDING) - most_kwh, 0) * converter
     most_served_kwh = np.maximum(load_kwh * (1 + _SUM_ROUNDING) - least_kwh, 0) * converter
@@ -139,7 +135,7 @@ def _under_load_following(ranges: Ranges, box: Box, inputs: Inputs, meter: Meter
     _put_supply(ranges, box, inputs, lack.unserved, lack.outage_steps)
     ranges.put(names.LONGEST_OUTAGE_H, lack.longest_outage * timeline.step_h)
     ranges.put(names.CAPACITY_SHORTAGE_SHARE, ratio(lack.shortage, load, 0.0))
-    hours = timeline.step_h * timeline.per_year
+    hours = timeline.yearly_h
     bought_kwh = np.maximum(lack.backed - inputs.zero_kw * timeline.steps, 0) * hours
     used_kwh = ranges.high[names.SERVED_KWH] / inputs.load_efficiency
     if low.grid and meter:
@@ -184,7 +180,7 @@ def _put_battery(
 ) -> None:
     """What it takes follows from what it gives, and from its levels at the start and the end."""
     (poor, rich), timeline = ends, inputs.timeline
-    hours, doubt = timeline.step_h * timeline.per_year, 2 * poor.margin_kw * timeline.steps
+    hours, doubt = timeline.yearly_h, 2 * poor.margin_kw * timeline.steps
     least = np.maximum(use.discharge.low - doubt, 0)
     most = use.discharge.high + doubt
     out, into = poor.kwh_per_kw_out, poor.kwh_per_kw_in

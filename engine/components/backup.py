@@ -5,7 +5,7 @@ from typing import Any
 
 from hybridsize.engine import names
 from hybridsize.engine.components.base import COMPONENTS, Component, Machine
-from hybridsize.engine.declare import Numbers, Results, key, ratio
+from hybridsize.engine.declare import Numbers, Results, design_key, key, price_key, ratio
 from hybridsize.engine.series.model import Timeline
 from hybridsize.kernels.components import backup
 
@@ -15,15 +15,9 @@ FLEET = "fleet"  # the feature of strategies that stage units and hold a reserve
 class Backup(Machine):
     """A source that runs on fuel."""
 
-    fuel_price: float | None = key(
-        "Price per unit of fuel", "{currency}/{fuel}", None, role="price", ge=0
-    )
-    carbon_kg_per_fuel: float | None = key(
-        "Carbon dioxide per unit of fuel: 2.7 for a litre of diesel",
-        "kg/{fuel}",
-        None,
-        role="price",
-        ge=0,
+    fuel_price: float | None = price_key("Price per unit of fuel", "{currency}/{fuel}", None)
+    carbon_kg_per_fuel: float | None = price_key(
+        "Carbon dioxide per unit of fuel: 2.7 for a litre of diesel", "kg/{fuel}", None
     )
 
     @property
@@ -43,14 +37,11 @@ class Backup(Machine):
             yield f"fuel_price is missing. Give the price per {self.fuel_unit}."
 
     def fuel_cost(self, use: Results) -> Numbers:
-        return (
-            use[names.FUEL] * self.fuel_price
-            if self.buys_fuel and self.fuel_price is not None
-            else 0.0
-        )
+        price = self.fuel_price if self.buys_fuel else None
+        return 0.0 if price is None else use[names.FUEL] * price
 
     def for_kernel(self, step_s: float) -> Any:
-        """Its parameters, as a model of `kernels.backup`."""
+        """Its parameters, as a model of `kernels.components.backup`."""
         raise NotImplementedError
 
     def bought_kwh(self, parts: Collection[Component], totals: Results) -> Numbers:
@@ -61,9 +52,9 @@ class Backup(Machine):
 class Generator(Backup):
     """An engine or turbine. While it runs, its fuel is a line in its output."""
 
-    fuel_per_kwh: float = key("Fuel per kWh of output", "{fuel}/kWh", role="design", ge=0)
-    fuel_per_rated_kw_h: float = key(
-        "Fuel per rated kW and running hour", "{fuel}/kW/h", 0.0, role="design", ge=0
+    fuel_per_kwh: float = design_key("Fuel per kWh of output", "{fuel}/kWh", ge=0)
+    fuel_per_rated_kw_h: float = design_key(
+        "Fuel per rated kW and running hour", "{fuel}/kW/h", 0.0, ge=0
     )
     fuel_counted_in: str = key("The unit of its fuel", "", "L")
     staged: bool = key(

@@ -1,6 +1,6 @@
 """What all components share: size, prices and life."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
@@ -15,17 +15,16 @@ from hybridsize.engine.declare import (
     Numbers,
     Registry,
     Results,
+    Totals,
+    design_key,
     key,
+    price_key,
     ratio,
 )
 from hybridsize.engine.names import Quantity
 from hybridsize.engine.series.inputs import Shelf
 from hybridsize.engine.series.model import Series, Timeline
 from hybridsize.kernels.components.backup import BackupUse
-
-
-def price_key(doc: str, unit: str, default: float | None = 0.0, needs: str | None = None) -> Any:
-    return key(doc, unit, default, role="price", needs=needs, ge=0)
 
 
 def unit_price_key(doc: str, unit: str) -> Any:
@@ -44,7 +43,7 @@ def _is_set(value: Numbers) -> bool:
 class Use(dict[str, Numbers]):
     """One component's totals, without its name in front. Each is fetched only if it is used."""
 
-    def __init__(self, name: str, totals: Mapping[str, Numbers]) -> None:
+    def __init__(self, name: str, totals: Totals) -> None:
         self._prefix, self._totals = f"{name}_", totals
 
     def __missing__(self, key: str) -> Numbers:
@@ -141,9 +140,8 @@ class Component(Sized):
             yield CostItem("salvage", capital * self.salvage_share, life_years)
         else:
             differs = _is_set(self.grant_share) or _is_set(self.replacement_share - 1)
-            yield CostItem(
-                "salvage", paid, life_years, if_replaced=replacement if differs else None
-            )
+            later = replacement if differs else None
+            yield CostItem("salvage", paid, life_years, if_replaced=later)
         yield CostItem("om", self.om_per_year(use))
         yield CostItem("fuel", self.fuel_cost(use))
 
@@ -177,8 +175,8 @@ COMPONENTS = Registry[Component]("hybridsize.engine.components", "type")
 
 
 class Converted(Component):
-    converter_efficiency: float = key(
-        "Efficiency between the component and the bus", FRACTION, 1.0, role="design", gt=0
+    converter_efficiency: float = design_key(
+        "Efficiency between the component and the bus", FRACTION, 1.0, gt=0
     )
 
 
@@ -188,7 +186,7 @@ class Rated(Converted):
     size_unit = "kw"
 
     size_kw: float | None = size_key("Rated power", "kW")
-    unit_kw: float | None = key("Rated power of one unit", "kW", None, role="design", gt=0)
+    unit_kw: float | None = design_key("Rated power of one unit", "kW", None, gt=0)
     price_per_kw: float | None = unit_price_key("Purchase price", "kW")
     om_per_kw_year: float = price_key("Upkeep", "{currency}/kW/year", needs="discounted")
 
@@ -241,7 +239,7 @@ class Renewable(Rated):
 class Machine(Rated):
     """A component that runs on demand."""
 
-    min_load: float = key("Least power while running, of the size", FRACTION, 0.0, role="design")
+    min_load: float = design_key("Least power while running, of the size", FRACTION, 0.0)
     om_per_kw_running_h: float = price_key(
         "Upkeep per rated kW and running hour", "{currency}/kW/h", needs="discounted"
     )
@@ -257,10 +255,9 @@ class Machine(Rated):
             yield ratio(self.life_running_h, use[names.RUNNING_H], np.inf)
 
     def totals(self, use: BackupUse, timeline: Timeline) -> Results:
-        hours = timeline.step_h * timeline.per_year
         return {
-            names.ENERGY_KWH: use.output * hours,
+            names.ENERGY_KWH: use.output * timeline.yearly_h,
             names.PEAK_KW: use.peak_kw,
-            names.RUNNING_H: use.running_steps * hours,
+            names.RUNNING_H: use.running_steps * timeline.yearly_h,
             names.STARTS: use.starts * timeline.per_year,
         }

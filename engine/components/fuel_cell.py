@@ -9,7 +9,17 @@ from hybridsize.engine import names
 from hybridsize.engine.components.backup import Backup
 from hybridsize.engine.components.base import COMPONENTS, Component
 from hybridsize.engine.components.curves import curve_problems
-from hybridsize.engine.declare import FRACTION, Array, Numbers, Results, Section, Unread, key, ratio
+from hybridsize.engine.declare import (
+    FRACTION,
+    Array,
+    Numbers,
+    Results,
+    Section,
+    Unread,
+    design_key,
+    key,
+    ratio,
+)
 from hybridsize.engine.series.model import Timeline
 from hybridsize.kernels.components import backup
 from hybridsize.kernels.components.hydrogen import HYDROGEN_KWH_PER_KG, TankStack
@@ -48,12 +58,10 @@ class Wear(Section):
     Each start adds `per_start`. The cell's life ends at a wear of 1.
     """
 
-    per_h: float = key("Wear per running hour at nominal power", "1/h", role="design", ge=0)
-    off_nominal: float = key("Weight of running off nominal", "1", 0.0, role="design", ge=0)
-    nominal_load: float = key("Nominal power, of the size", FRACTION, 0.8, role="design", gt=0)
-    per_start: float = key(
-        "Wear per start: 1 over the starts that it lasts", FRACTION, 0.0, role="design"
-    )
+    per_h: float = design_key("Wear per running hour at nominal power", "1/h", ge=0)
+    off_nominal: float = design_key("Weight of running off nominal", "1", 0.0, ge=0)
+    nominal_load: float = design_key("Nominal power, of the size", FRACTION, 0.8, gt=0)
+    per_start: float = design_key("Wear per start: 1 over the starts that it lasts", FRACTION, 0.0)
 
     def over(self, running_h: Any, load_h: Any, load_squared_h: Any, starts: Any) -> Any:
         """Wear from the starts, and the integrals of 1, the load and its square while running."""
@@ -65,7 +73,7 @@ class Wear(Section):
 
 def _ramp_key(direction: str) -> Any:
     doc = f"Fastest {direction} of its output, as a share of the rating"
-    return key(doc, "1/s", None, role="design", gt=0)
+    return design_key(doc, "1/s", None, gt=0)
 
 
 @COMPONENTS.register("fuel_cell")
@@ -75,22 +83,17 @@ class FuelCell(Backup):
     fuel: Literal["hydrogen", "bioethanol", "tank"] = key(
         "Bought `hydrogen` in kg, `bioethanol` in L, or the plant's `tank`", "", "hydrogen"
     )
-    efficiency: float | None = key(
-        "Stack output over the hydrogen's lower heating value", FRACTION, None, role="design", gt=0
+    efficiency: float | None = design_key(
+        "Stack output over the hydrogen's lower heating value", FRACTION, None, gt=0
     )
-    cell_voltage_v: float | None = key(
-        "Instead of `efficiency`: a cell's voltage", "V", None, role="design", gt=0, le=1.2535
+    cell_voltage_v: float | None = design_key(
+        "Instead of `efficiency`: a cell's voltage", "V", None, gt=0, le=1.2535
     )
     efficiency_curve: EfficiencyCurve | None = key("Instead of `efficiency`: a curve", "", None)
     max_rise_per_s: float | None = _ramp_key("rise")
     max_fall_per_s: float | None = _ramp_key("fall")
-    lag_s: float = key(
-        "Time constant with which it follows its reference",
-        "s",
-        0.0,
-        role="design",
-        needs="lag",
-        ge=0,
+    lag_s: float = design_key(
+        "Time constant with which it follows its reference", "s", 0.0, needs="lag", ge=0
     )
     wear: Wear | None = key("Wear by running and starting", "", None)
 
@@ -118,9 +121,8 @@ class FuelCell(Backup):
         (tank,) = (part for part in parts if part.type == "hydrogen_tank")
         cells = (part for part in parts if isinstance(part, FuelCell) and not part.buys_fuel)
         used_kg = sum(totals[cell.result(names.FUEL)] for cell in cells)
-        return super().bought_kwh(parts, totals) * ratio(
-            totals[tank.result(names.FUEL)], used_kg, 0.0
-        )
+        bought_share = ratio(totals[tank.result(names.FUEL)], used_kg, 0.0)
+        return super().bought_kwh(parts, totals) * bought_share
 
     @property
     def heater_share(self) -> float:
@@ -150,6 +152,10 @@ class FuelCell(Backup):
     def bus_share(self, load: Any) -> Any:
         """What reaches the bus at a load of the stack, both as shares of the size."""
         return load * (self.converter_efficiency - self.heater_share / self.efficiency_at(load))
+
+    @property
+    def rated_kwh_per_kg(self) -> Any:
+        return self.bus_share(1.0) * self.efficiency_at(1.0) * HYDROGEN_KWH_PER_KG
 
     def fuel_for(self, hydrogen_kwh: Any) -> Any:
         per_kg = ETHANOL_L_PER_KG_HYDROGEN if self.fuel == "bioethanol" else 1.0
@@ -187,7 +193,7 @@ class FuelCell(Backup):
 
     def totals(self, use: backup.BackupUse, timeline: Timeline) -> Results:
         totals = super().totals(use, timeline)
-        hours = timeline.step_h * timeline.per_year
+        hours = timeline.yearly_h
         if self.efficiency_curve is None:
             hydrogen_kwh = totals[names.ENERGY_KWH] / (
                 self.bus_share(1.0) * self.efficiency_at(1.0)

@@ -8,9 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import field_validator
 
-from hybridsize.engine.components.base import COMPONENTS, Component, price_key, size_key
+from hybridsize.engine.components.base import COMPONENTS, Component
+from hybridsize.engine.components.sized import size_key
 from hybridsize.engine.costs import CostItem
-from hybridsize.engine.declare import Numbers, Results, Unread, key
+from hybridsize.engine.declare import Numbers, Results, Unread, key, price_key
 from hybridsize.engine.errors import InputError, at
 from hybridsize.engine.names import Quantity
 from hybridsize.engine.series.inputs import LOAD, Inputs

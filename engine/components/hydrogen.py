@@ -7,16 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from hybridsize.engine import names
-from hybridsize.engine.components.base import (
-    COMPONENTS,
-    Component,
-    Machine,
-    price_key,
-    size_key,
-    unit_price_key,
-)
+from hybridsize.engine.components.base import COMPONENTS, Component, Machine, unit_price_key
 from hybridsize.engine.components.fuel_cell import LOSSLESS_CELL_V
-from hybridsize.engine.declare import FRACTION, Numbers, Results, key
+from hybridsize.engine.components.sized import size_key
+from hybridsize.engine.declare import FRACTION, Numbers, Results, design_key, key, price_key
 from hybridsize.engine.names import Quantity
 from hybridsize.engine.series.model import Timeline
 from hybridsize.kernels.components.backup import BackupModel, BackupUse
@@ -34,14 +28,13 @@ class Electrolyser(Machine):
         "{name}_hydrogen_kg": Quantity("kg/year", "hydrogen that {name} makes"),
     }
 
-    kwh_per_kg: float | None = key(
-        "Stack energy per kg of hydrogen", "kWh/kg", None, role="design", ge=HYDROGEN_KWH_PER_KG
+    kwh_per_kg: float | None = design_key(
+        "Stack energy per kg of hydrogen", "kWh/kg", None, ge=HYDROGEN_KWH_PER_KG
     )
-    cell_voltage_v: float | None = key(
+    cell_voltage_v: float | None = design_key(
         "Instead of `kwh_per_kg`: a cell's voltage, for Faraday's law",
         "V",
         None,
-        role="design",
         ge=LOSSLESS_CELL_V,
     )
 
@@ -87,13 +80,12 @@ class HydrogenTank(Component):
     }
 
     size_kg: float | None = size_key("Capacity; a kg is 11,118 standard litres", "kg")
-    unit_kg: float | None = key("Capacity of one unit", "kg", None, role="design", gt=0)
-    soc_min: float = key("Share that cannot be drawn", FRACTION, 0.0, role="design", lt=1)
-    soc_initial: Annotated[float, Field(ge=0, le=1)] | Literal["periodic"] = key(
+    unit_kg: float | None = design_key("Capacity of one unit", "kg", None, gt=0)
+    soc_min: float = design_key("Share that cannot be drawn", FRACTION, 0.0, lt=1)
+    soc_initial: Annotated[float, Field(ge=0, le=1)] | Literal["periodic"] = design_key(
         "Share full at the start; `periodic` is where a first pass from a full tank ends",
         "1",
         "periodic",
-        role="design",
     )
     price_per_kg: float | None = unit_price_key("Purchase price of the tank", "kg")
     om_per_kg_year: float = price_key("Upkeep", "{currency}/kg/year", needs="discounted")

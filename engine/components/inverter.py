@@ -3,8 +3,9 @@
 from collections.abc import Collection, Iterator
 
 from hybridsize.engine import names
-from hybridsize.engine.components.base import COMPONENTS, Rated, size_key
-from hybridsize.engine.declare import FRACTION, Numbers, Results, Unread, key
+from hybridsize.engine.components.base import COMPONENTS, Rated
+from hybridsize.engine.components.sized import size_key
+from hybridsize.engine.declare import FRACTION, Numbers, Results, Unread, design_key
 from hybridsize.engine.names import Quantity
 from hybridsize.engine.series.model import Timeline
 from hybridsize.kernels.components.inverter import InverterModel, InverterUse
@@ -24,17 +25,12 @@ class Inverter(Rated):
     }
 
     size_kw: float | None = size_key("Greatest AC output", "kW")
-    efficiency: float = key("AC output over DC input", FRACTION, role="design", gt=0)
-    rectifier_share: float = key(
-        "Greatest DC output, over the size; 0 if it cannot charge from AC",
-        "1",
-        1.0,
-        role="design",
-        ge=0,
-        le=10,
+    efficiency: float = design_key("AC output over DC input", FRACTION, gt=0)
+    rectifier_share: float = design_key(
+        "Greatest DC output, over the size; 0 if it cannot charge from AC", "1", 1.0, ge=0, le=10
     )
-    rectifier_efficiency: float | None = key(
-        "DC output over AC input; by default `efficiency`", FRACTION, None, role="design", gt=0
+    rectifier_efficiency: float | None = design_key(
+        "DC output over AC input; by default `efficiency`", FRACTION, None, gt=0
     )
 
     def unread(self, present: Collection[str]) -> Iterator[Unread]:
@@ -50,12 +46,11 @@ class Inverter(Rated):
         return InverterModel(self.size, draw_kw, self.efficiency, self.rectifying_efficiency)
 
     def totals(self, use: InverterUse, timeline: Timeline) -> Results:
-        hours = timeline.step_h * timeline.per_year
         output, drawn = (use.throughput + use.net_output) / 2, (use.throughput - use.net_output) / 2
         lost = output * (1 / self.efficiency - 1) + drawn * (1 - self.rectifying_efficiency)
         return {
-            names.ENERGY_KWH: output * hours,
+            names.ENERGY_KWH: output * timeline.yearly_h,
             names.PEAK_KW: use.peak_kw,
-            "rectified_kwh": drawn * hours,
-            "loss_kwh": lost * hours,
+            "rectified_kwh": drawn * timeline.yearly_h,
+            "loss_kwh": lost * timeline.yearly_h,
         }

@@ -120,10 +120,11 @@ class PV(Renewable):
 
         in_plane = series.values
         if name == "ghi":
-            tracker = solar.Tracker(self.max_angle_deg, self.ground_coverage_ratio)
+            tracker = None
+            if self.tracking == "single_axis":
+                tracker = solar.Tracker(self.max_angle_deg, self.ground_coverage_ratio)
             plane = solar.Plane(
-                *(self.tilt_deg, self.azimuth_deg, self.albedo, self.transposition),
-                tracker=tracker if self.tracking == "single_axis" else None,
+                self.tilt_deg, self.azimuth_deg, self.albedo, self.transposition, tracker
             )
             in_plane = solar.in_plane(series, beside("dni"), beside("dhi"), shelf.site, plane)
             shelf.notices += [f"PV's {text}" for text in plane.doubts(shelf.site.latitude_deg or 0)]

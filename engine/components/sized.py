@@ -3,16 +3,11 @@
 from collections.abc import Collection, Iterator
 from typing import Any, ClassVar
 
-from hybridsize.engine.declare import (
-    Results,
-    Section,
-    Unread,
-    key,
-)
+from hybridsize.engine.declare import Results, Section, Unread, design_key, key
 
 
 def size_key(doc: str, unit: str) -> Any:
-    return key(doc, unit, None, role="design", ge=0)
+    return design_key(doc, unit, None, ge=0)
 
 
 class Sized(Section):

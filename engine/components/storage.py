@@ -7,23 +7,26 @@ import numpy as np
 from pydantic import Field
 
 from hybridsize.engine import names
-from hybridsize.engine.components.base import (
-    COMPONENTS,
-    Converted,
-    life_key,
-    price_key,
-    size_key,
-    unit_price_key,
-)
+from hybridsize.engine.components.base import COMPONENTS, Converted, life_key, unit_price_key
 from hybridsize.engine.components.cycle_life import CycleLife
-from hybridsize.engine.declare import FRACTION, Numbers, Results, Unread, key, ratio
+from hybridsize.engine.components.sized import size_key
+from hybridsize.engine.declare import (
+    FRACTION,
+    Numbers,
+    Results,
+    Unread,
+    design_key,
+    key,
+    price_key,
+    ratio,
+)
 from hybridsize.engine.series.model import Timeline
 from hybridsize.kernels.components import storage
 
 
 def _rate_key(direction: str) -> Any:
     doc = f"Largest {direction} power at the bus, per kWh of size"
-    return key(doc, "1/h", None, role="design", gt=0)
+    return design_key(doc, "1/h", None, gt=0)
 
 
 class Storage(Converted):
@@ -32,9 +35,9 @@ class Storage(Converted):
     size_unit = "kwh"
 
     size_kwh: float | None = size_key("Capacity from SOC 0 to 1", "kWh")
-    unit_kwh: float | None = key("Capacity of one unit", "kWh", None, role="design", gt=0)
-    soc_min: float = key("Lowest state of charge", FRACTION, 0.0, role="design")
-    soc_max: float = key("Highest state of charge", FRACTION, 1.0, role="design")
+    unit_kwh: float | None = design_key("Capacity of one unit", "kWh", None, gt=0)
+    soc_min: float = design_key("Lowest state of charge", FRACTION, 0.0)
+    soc_max: float = design_key("Highest state of charge", FRACTION, 1.0)
     soc_initial: Annotated[float, Field(ge=0, le=1)] | Literal["periodic"] | None = key(
         "SOC at the start; `periodic` is the SOC at which a first pass ends. "
         "By default `soc_max`, or `periodic` for a span under a year",
@@ -68,10 +71,8 @@ class Storage(Converted):
     def capital(self, use: Results) -> Numbers:
         if self.price_per_kw is None or self.max_discharge_per_h is None:
             return super().capital(use)
-        return (
-            super().capital(use)
-            + self.price_per_kw * self.max_discharge_per_h * use[names.SIZE_KWH]
-        )
+        per_kwh = self.price_per_kw * self.max_discharge_per_h
+        return super().capital(use) + per_kwh * use[names.SIZE_KWH]
 
     def lives(self, use: Results) -> Iterator[Numbers]:
         yield from super().lives(use)
@@ -92,7 +93,7 @@ class Storage(Converted):
         return (self.soc_initial if given else self.soc_max) * self.size
 
     def for_kernel(self) -> Any:
-        """Its parameters, as a model of `kernels.storage`."""
+        """Its parameters, as a model of `kernels.components.storage`."""
         raise NotImplementedError
 
     def depths_kwh(self) -> tuple[Numbers, ...]:
@@ -105,11 +106,11 @@ class Storage(Converted):
         return size, self.soc_min * size, self.soc_max * size, charge_kw, discharge_kw
 
     def totals(self, use: storage.StorageUse, initial_kwh: Any, timeline: Timeline) -> Results:
-        hours = timeline.step_h * timeline.per_year
         return {
-            names.ENERGY_KWH: np.maximum(use.throughput + use.net_output, 0) * (hours / 2),
+            names.ENERGY_KWH: np.maximum(use.throughput + use.net_output, 0)
+            * (timeline.yearly_h / 2),
             names.PEAK_KW: use.peak_kw,
-            names.CYCLES: ratio(use.throughput * (hours / 2), self.size, 0.0),
+            names.CYCLES: ratio(use.throughput * (timeline.yearly_h / 2), self.size, 0.0),
             names.DRAWDOWN_KWH: initial_kwh - use.stored_kwh,
         }
 
@@ -118,11 +119,10 @@ class Electrochemical(Storage):
     """What batteries have, and supercapacitors do not."""
 
     cycle_life: CycleLife | None = key("Life by depth of cycle, instead of `life_cycles`", "", None)
-    end_of_life_capacity: float | None = key(
+    end_of_life_capacity: float | None = design_key(
         "Share of its capacity that is left as its life ends. Every year is then simulated",
         FRACTION,
         None,
-        role="design",
         needs="discounted",
         gt=0,
     )
@@ -149,9 +149,9 @@ class Electrochemical(Storage):
 class EnergyStorage(Storage):
     """A store with constant efficiencies."""
 
-    charge_efficiency: float = key("Share of the input stored", FRACTION, 1.0, role="design", gt=0)
-    discharge_efficiency: float = key(
-        "Share of what is drawn that comes out", FRACTION, 1.0, role="design", gt=0
+    charge_efficiency: float = design_key("Share of the input stored", FRACTION, 1.0, gt=0)
+    discharge_efficiency: float = design_key(
+        "Share of what is drawn that comes out", FRACTION, 1.0, gt=0
     )
 
     def for_kernel(self) -> Any:
@@ -169,11 +169,11 @@ class Battery(Electrochemical, EnergyStorage):
 class LeadAcid(Electrochemical):
     """Blocks of 104 Ah at 13 V: a source behind a resistance, both dependent on the SOC."""
 
-    unit_kwh: float | None = key(
-        "Capacity of one unit; by default one block", "kWh", storage.BLOCK_KWH, role="design", gt=0
+    unit_kwh: float | None = design_key(
+        "Capacity of one unit; by default one block", "kWh", storage.BLOCK_KWH, gt=0
     )
-    coulombic_efficiency: float = key(
-        "Share of the charging current that is stored", FRACTION, 0.975, role="design", gt=0
+    coulombic_efficiency: float = design_key(
+        "Share of the charging current that is stored", FRACTION, 0.975, gt=0
     )
 
     def for_kernel(self) -> Any:

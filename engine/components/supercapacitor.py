@@ -4,7 +4,7 @@ from typing import Any
 
 from hybridsize.engine.components.base import COMPONENTS
 from hybridsize.engine.components.storage import EnergyStorage
-from hybridsize.engine.declare import Results, key
+from hybridsize.engine.declare import Results, design_key
 from hybridsize.engine.names import Quantity
 from hybridsize.engine.series.model import Timeline
 from hybridsize.kernels.components.storage import StorageUse
@@ -18,12 +18,12 @@ class Supercapacitor(EnergyStorage):
 
     results = {"{name}_capacitance_f": Quantity("F", "capacitance of {name}", "max")}
 
-    max_voltage_v: float = key("Voltage at an SOC of 1", "V", role="design", gt=0)
+    max_voltage_v: float = design_key("Voltage at an SOC of 1", "V", gt=0)
 
     def capacitance_f(self, size_kwh: Any) -> Any:
         return 2 * size_kwh * JOULES_PER_KWH / self.max_voltage_v**2
 
     def totals(self, use: StorageUse, initial_kwh: Any, timeline: Timeline) -> Results:
-        """A strategy adds `wear`, the mean of `kernels.wear.supercapacitor_wear`."""
+        """A strategy adds `wear`, the mean of `supercapacitor_wear`."""
         totals = super().totals(use, initial_kwh, timeline)
         return {**totals, "capacitance_f": self.capacitance_f(self.size)}

@@ -1,15 +1,24 @@
 """What every economic model shares: the plant's cost items, and the results made of them."""
 
 import functools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from hybridsize.engine import names
-from hybridsize.engine.components.base import Component, Use, price_key
+from hybridsize.engine.components.base import Component, Use
 from hybridsize.engine.costs import CostItem
-from hybridsize.engine.declare import Numbers, Registry, Results, Section, key, ratio
+from hybridsize.engine.declare import (
+    Numbers,
+    Registry,
+    Results,
+    Section,
+    Totals,
+    key,
+    price_key,
+    ratio,
+)
 from hybridsize.engine.plant import Plant
 
 
@@ -43,14 +52,14 @@ class Economics(Section):
     def summary(self, annual_cost: Numbers) -> Results:
         return {}
 
-    def project_items(self, totals: Mapping[str, Numbers]) -> Iterator[CostItem]:
+    def project_items(self, totals: Totals) -> Iterator[CostItem]:
         if self.fixed_cost_per_year:
             yield CostItem("other", self.fixed_cost_per_year)
         if self.unserved_price_per_kwh:
             yield CostItem("unserved", self.unserved_price_per_kwh * totals[names.UNSERVED_KWH])
 
     def accounts(
-        self, plant: Plant, totals: Mapping[str, Numbers], others: Iterable[CostItem]
+        self, plant: Plant, totals: Totals, others: Iterable[CostItem]
     ) -> Iterator[Account]:
         """Every cost, from physical totals alone. `others` belong to no component."""
         yield Account(None, [*others, *self.project_items(totals)])
@@ -62,9 +71,7 @@ class Economics(Section):
                 items.append(CostItem("carbon", self.carbon_price_per_t / 1000 * carbon_kg))
             yield Account(component, items, life_years, carbon_kg)
 
-    def price(
-        self, plant: Plant, totals: Mapping[str, Numbers], others: Iterable[CostItem]
-    ) -> Results:
+    def price(self, plant: Plant, totals: Totals, others: Iterable[CostItem]) -> Results:
         """Costs, carbon and lives."""
         return self.summed(self.accounts(plant, totals, others), totals[names.SERVED_KWH])
 

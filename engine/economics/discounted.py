@@ -1,14 +1,22 @@
 """Costs over a project's years, discounted to its start."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 
 from hybridsize.engine import names
-from hybridsize.engine.components.base import price_key
 from hybridsize.engine.costs import YEARLY, CostItem, CostKind
-from hybridsize.engine.declare import FRACTION, Array, Numbers, Results, Unread, key
+from hybridsize.engine.declare import (
+    FRACTION,
+    Array,
+    Numbers,
+    Results,
+    Totals,
+    Unread,
+    key,
+    price_key,
+)
 from hybridsize.engine.economics.base import ECONOMICS, Economics
 
 
@@ -64,7 +72,7 @@ class Discounted(Economics):
         """Year y pays (1 + this)^(y − 1) times a yearly item's amount."""
         return {"fuel": self.fuel_escalation, "bill": self.grid_escalation}.get(kind, 0.0)
 
-    def project_items(self, totals: Mapping[str, Numbers]) -> Iterator[CostItem]:
+    def project_items(self, totals: Totals) -> Iterator[CostItem]:
         if self.fixed_capital:
             yield CostItem("purchase", self.fixed_capital)
         yield from super().project_items(totals)

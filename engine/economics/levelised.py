@@ -15,13 +15,12 @@ from hybridsize.engine import names
 from hybridsize.engine.components.base import Component, Machine
 from hybridsize.engine.components.storage import Storage
 from hybridsize.engine.costs import CostItem, CostKind
-from hybridsize.engine.declare import Numbers, Results
+from hybridsize.engine.declare import Numbers, Results, Totals
 from hybridsize.engine.economics.base import Account
 from hybridsize.engine.economics.discounted import Discounted
 from hybridsize.engine.economics.lives import Replacements
 from hybridsize.engine.plant import Plant
 
-Totals = Mapping[str, Numbers]
 Others = Callable[[Totals], list[CostItem]]  # the costs that belong to no component
 
 # The totals that yearly costs read: the plant's, and by their endings the components'.

@@ -120,7 +120,7 @@ def predict(values: Array, weights: Array, horizon: int) -> Array:
 
 
 def fit(actual: Array, forecast: Array) -> float:
-    """Eq. 39 as a fraction. A constant series, which eq. 39 leaves undefined, counts as 1."""
+    """One less the error's norm over the spread's (Feroldi eq. 39). A constant series gives 1."""
     spread = np.linalg.norm(actual - actual.mean())
     varies = actual.max() > actual.min()
     return float(1 - np.linalg.norm(actual - forecast) / spread) if varies else 1.0

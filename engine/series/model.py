@@ -103,6 +103,11 @@ class Timeline:
         return HOURS_PER_YEAR / self.span_h
 
     @property
+    def yearly_h(self) -> float:
+        """The hours of a year that each step stands for."""
+        return self.step_h * self.per_year
+
+    @property
     def under_a_year(self) -> bool:
         return self.span_h + self.step_h <= HOURS_PER_YEAR
 

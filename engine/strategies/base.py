@@ -1,6 +1,6 @@
 """The interface between the engine and a strategy."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -8,7 +8,7 @@ from hybridsize.engine.components.base import COMPONENTS, Component, Renewable
 from hybridsize.engine.components.grid import GridConnection
 from hybridsize.engine.components.hydrogen import Electrolyser, HydrogenTank
 from hybridsize.engine.costs import CostItem
-from hybridsize.engine.declare import Array, Numbers, Registry, Results, Section, key
+from hybridsize.engine.declare import Array, Registry, Results, Section, Totals, key
 from hybridsize.engine.durations import Duration
 from hybridsize.engine.forecasts.base import Forecast
 from hybridsize.engine.names import Quantity
@@ -44,7 +44,7 @@ class Prepared:
     inputs: Inputs
     data: Any = None  # the strategy's own
     results: Results = field(default_factory=dict)  # the same for every design
-    notices: tuple[str, ...] = ()
+    notices: Sequence[str] = ()
     periods: tuple[tuple[float, "Prepared"], ...] = ()  # weighted, if only some are simulated
     meter: Meter | None = None  # of the plant's grid
     goes_on: bool = False  # another year follows, and starts with what this one leaves
@@ -116,7 +116,7 @@ class Strategy(Section):
         """One design's series over rising windows. The engine adds the load and the renewables."""
         raise NotImplementedError
 
-    def price(self, plant: Plant, totals: Mapping[str, Numbers]) -> tuple[list[CostItem], Results]:
+    def price(self, plant: Plant, totals: Totals) -> tuple[list[CostItem], Results]:
         """Costs that belong to no component, and any further results that use prices."""
         return [], {}
 
@@ -124,9 +124,7 @@ class Strategy(Section):
         """Further results for one chosen design, too costly to compute for all."""
         return {}
 
-    def warnings(
-        self, plant: Plant, chosen: Mapping[str, Numbers], max_lpsp: float
-    ) -> Iterator[str]:
+    def warnings(self, plant: Plant, chosen: Totals, max_lpsp: float) -> Iterator[str]:
         """Reasons to distrust the chosen designs, from their results along ρ."""
         yield from ()
 

@@ -1,6 +1,6 @@
 """Saidi, Olivier, Machmoum and Chauveau (2018): devices that follow a cascade of filters."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from hybridsize.engine.components.backup import Backup
 from hybridsize.engine.components.base import Component, Renewable, Use
 from hybridsize.engine.components.fuel_cell import FuelCell
 from hybridsize.engine.components.storage import Storage
-from hybridsize.engine.declare import Array, Numbers, Results, key
+from hybridsize.engine.declare import Array, Results, Totals, design_key, key
 from hybridsize.engine.durations import written
 from hybridsize.engine.errors import refuse, shown, suggest
 from hybridsize.engine.forecasts.base import Forecast
@@ -68,11 +68,10 @@ class Cascade(Strategy):
 
     filters: dict[str, Filter] = key("The filter of each device but the residual, by its name")
     residual: str = key("The device that takes what the last stage leaves")
-    correction_h: float | None = key(
+    correction_h: float | None = design_key(
         "In a replay: time over which the first stage's source makes up what the stores have lost",
         "h",
         None,
-        role="design",
         gt=0,
     )
 
@@ -149,7 +148,7 @@ class Cascade(Strategy):
                 f"The load is held over its {written(own_steps[LOAD])}, so the fastest devices "
                 "are sized without the changes within that time."
             )
-        return Prepared(inputs, net, notices=tuple(net.notices))
+        return Prepared(inputs, net, notices=net.notices)
 
     def series_problems(self, inputs: Inputs) -> Iterator[str]:
         timeline = inputs.timeline
@@ -203,17 +202,10 @@ class Cascade(Strategy):
         sizes = {name: results[f"{name}_{d.size_name}"] for name, d in _devices(plant).items()}
         replayed = self.simulate(plant.with_sizes(sizes), prepared, 1)
         replayed[names.UNSERVED_KWH] *= prepared.inputs.load_efficiency
-        return {
-            **{f"replay_{name}": replayed[name] for name in _REPLAYED},
-            **{
-                f"{name}_replay_fuel": Use(name, replayed)[names.FUEL]
-                for name in plant.of_kind(Backup)
-            },
-        }
+        fuel = {f"{n}_replay_fuel": Use(n, replayed)[names.FUEL] for n in plant.of_kind(Backup)}
+        return {f"replay_{name}": replayed[name] for name in _REPLAYED} | fuel
 
-    def warnings(
-        self, plant: Plant, chosen: Mapping[str, Numbers], max_lpsp: float
-    ) -> Iterator[str]:
+    def warnings(self, plant: Plant, chosen: Totals, max_lpsp: float) -> Iterator[str]:
         if (lpsp := np.max(chosen.get("replay_lpsp", 0))) > max_lpsp:
             yield (
                 f"The sizes are for lossless stores. With their losses, load is unserved "

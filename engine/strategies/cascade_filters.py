@@ -11,7 +11,7 @@ import numpy as np
 
 from hybridsize.engine.components.backup import Backup
 from hybridsize.engine.components.base import Renewable
-from hybridsize.engine.declare import FRACTION, Array, Numbers, Section, key
+from hybridsize.engine.declare import FRACTION, Array, Numbers, Section, design_key, key
 from hybridsize.engine.durations import DAY_S
 from hybridsize.engine.forecasts.base import Forecast
 from hybridsize.engine.forecasts.simple import Perfect, Persistence, Scaled, WorstOf
@@ -39,10 +39,8 @@ class Filter(Section):
     """A centred moving average, whose output one device follows."""
 
     stage: int = key("Its place; each stage filters what the earlier ones leave", "", ge=1)
-    horizon_h: float = key(
-        "Width of its window, past and future together", "h", role="design", ge=0
-    )
-    share: float = key("Share of the average that it takes", FRACTION, 1.0, role="design")
+    horizon_h: float = design_key("Width of its window, past and future together", "h", ge=0)
+    share: float = design_key("Share of the average that it takes", FRACTION, 1.0)
 
     def half_width(self, step_s: float) -> Any:
         """In steps, rounded half up."""

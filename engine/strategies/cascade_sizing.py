@@ -128,13 +128,8 @@ def _supercapacitor_wear(store: Supercapacitor, duty: Duty, timeline: Timeline) 
 
 def totals(plant: Plant, asked: dict[str, Duty], timeline: Timeline) -> Results:
     """Under one forecast, for a plant from `sized`."""
-    found: Results = {
-        names.LPSP: 0.0,
-        names.UNSERVED_KWH: 0.0,
-        names.SPILLED_KWH: 0.0,
-        names.LONGEST_OUTAGE_H: 0.0,
-    }
-    found["drift_kw"] = 0.0
+    zeros = (names.LPSP, names.UNSERVED_KWH, names.SPILLED_KWH, names.LONGEST_OUTAGE_H, "drift_kw")
+    found: Results = dict.fromkeys(zeros, 0.0)
     for name, duty in asked.items():
         device, net_output = plant.components[name], duty.mean_kw * timeline.steps
         if isinstance(device, Backup):
@@ -142,9 +137,7 @@ def totals(plant: Plant, asked: dict[str, Duty], timeline: Timeline) -> Results:
             use = BackupUse(0.0, output, running_steps, starts, peak_kw, 0.0, 0.0, 0.0)
             own = source_totals(device, use, squared, timeline)
             spilled_kw = np.where(running_steps < timeline.steps, output - net_output, 0.0)
-            found[names.SPILLED_KWH] += np.maximum(spilled_kw, 0) * (
-                HOURS_PER_YEAR / timeline.steps
-            )
+            found[names.SPILLED_KWH] += np.maximum(spilled_kw, 0) * timeline.yearly_h
         else:
             assert isinstance(device, Storage)
             peak_kw = np.maximum(duty.store.highest_kw, -duty.store.lowest_kw)

@@ -8,7 +8,7 @@ import numpy as np
 from hybridsize.engine import names
 from hybridsize.engine.components.backup import Generator
 from hybridsize.engine.components.storage import Battery
-from hybridsize.engine.declare import key
+from hybridsize.engine.declare import design_key, key
 from hybridsize.engine.dynamics import responses
 from hybridsize.engine.forecasts.base import Forecast, look_ahead
 from hybridsize.engine.plant import Plant
@@ -24,6 +24,10 @@ from hybridsize.kernels.dispatch.plant import PlantModel
 _CURVATURE = 1e-7
 
 
+def _response(denominator: tuple[float, ...], step_s: float, horizon: int) -> turbine.Response:
+    return turbine.Response(*responses(denominator, step_s, horizon), np.empty(horizon))
+
+
 @STRATEGIES.register("economic_mpc")
 class EconomicMpc(TurbineRules):
     """A quadratic program in money at every step: tariff, fuel, carbon and cycling."""
@@ -34,11 +38,10 @@ class EconomicMpc(TurbineRules):
     horizon_steps: int = key(
         "Steps of the program, the present one included", "1", 10, ge=2, le=100
     )
-    excursion_price_per_kwh: float = key(
+    excursion_price_per_kwh: float = design_key(
         "What the controller charges at each step for energy outside the soft window",
         "{currency}/kWh",
         100.0,
-        role="design",
         ge=0,
     )
 
@@ -51,14 +54,14 @@ class EconomicMpc(TurbineRules):
     def prepare(self, plant: Plant, inputs: Inputs, forecast: Forecast | None) -> Prepared:
         outlook = look_ahead(forecast, inputs, self.horizon_steps - 1, "dispatch.horizon_steps")
         return Prepared(
-            inputs, wiring.powers(plant, outlook.ahead), outlook.results, tuple(outlook.notices)
+            inputs, wiring.powers(plant, outlook.ahead), outlook.results, outlook.notices
         )
 
     @contextmanager
     def controller(
         self, plant: Plant, prepared: Prepared, one: PlantModel, design: int
     ) -> Iterator[turbine.Predictor]:
-        """Eq. 11 and 23 per hour of a step, in the variables that `kernels.turbine` names."""
+        """The program of least cost per hour of a step (Dieulot 2015, eq. 11 and 23), in kW."""
         horizon, step_s = self.horizon_steps, prepared.inputs.timeline.step_s
         unit, carbon_price = plant.required(Generator), self.carbon_price_per_t / 1000
         linear, squared = self.carbon_per_bus(plant)
@@ -77,8 +80,9 @@ class EconomicMpc(TurbineRules):
             np.array([per_kwh, per_kw2_h, cycling, excursion]) / tariff
         )
 
-        turbine_free, by_turbine = responses(self.turbine_response.denominator(), step_s, horizon)
-        store_free, by_store = responses((self.store_lag_s, 1.0), step_s, horizon)
+        engine = _response(self.turbine_response.denominator(), step_s, horizon)
+        stores = _response((self.store_lag_s, 1.0), step_s, horizon)
+        by_turbine, by_store = engine.forced, stores.forced
         none = np.zeros((horizon, horizon))
         delivered, burnt = np.hstack([by_turbine, by_store]), np.hstack([by_turbine, none])
         hessian = delivered.T @ delivered + per_kw2_h * burnt.T @ burnt
@@ -91,15 +95,4 @@ class EconomicMpc(TurbineRules):
             upper[turbine.TURBINE_REFERENCE] = one.backups[0].max_kw
             lower[turbine.STORE_REFERENCE] = -one.battery.max_charge_kw
             upper[turbine.STORE_REFERENCE] = one.battery.max_discharge_kw
-            ahead, scratch = prepared.data, np.empty((2, horizon))
-            yield turbine.Predictor(
-                ahead,
-                program,
-                turbine_free,
-                store_free,
-                by_turbine,
-                by_store,
-                per_kwh,
-                per_kw2_h,
-                scratch,
-            )
+            yield turbine.Predictor(prepared.data, program, engine, stores, per_kwh, per_kw2_h)

@@ -8,7 +8,7 @@ import numpy as np
 from hybridsize.engine import names
 from hybridsize.engine.components.fuel_cell import FuelCell
 from hybridsize.engine.components.hydrogen import Electrolyser, HydrogenTank
-from hybridsize.engine.declare import FRACTION, Results, Unread, key, ratio
+from hybridsize.engine.declare import FRACTION, Results, Unread, design_key, key, ratio
 from hybridsize.engine.forecasts.base import Forecast, look_ahead
 from hybridsize.engine.names import Quantity
 from hybridsize.engine.plant import Plant
@@ -16,9 +16,8 @@ from hybridsize.engine.series.inputs import ZERO_SHARE, Inputs
 from hybridsize.engine.strategies import wiring
 from hybridsize.engine.strategies.base import RENEWABLES, STRATEGIES, Prepared, Slot
 from hybridsize.engine.strategies.stepped import Pass, SteppedStrategy
-from hybridsize.kernels.components.hydrogen import HYDROGEN_KWH_PER_KG
 from hybridsize.kernels.dispatch import firming
-from hybridsize.kernels.dispatch.plant import PlantUse
+from hybridsize.kernels.dispatch.plant import Levels, PlantUse
 from hybridsize.kernels.vectors.lanes import LANES
 
 # The paper's thresholds of 2 h and 8 h, as shares of its tank: a small tank never asks for more.
@@ -49,21 +48,18 @@ class FirmingMpc(SteppedStrategy):
     commitment: Literal["plan", "load"] = key(
         "Commit the mean of the `plan`, or the forecast of `series.load`", "", "plan"
     )
-    output_share: float = key(
-        "Share of that which is committed: 1 is smooth, 0.6 flat", FRACTION, 1.0, role="design"
+    output_share: float = design_key(
+        "Share of that which is committed: 1 is smooth, 0.6 flat", FRACTION, 1.0
     )
     averaged_steps: int | None = key(
         "Planned values in that mean; by default the horizon", "1", None, ge=1, le=1000
     )
-    refill_below_h: float = key(
-        "Refill the tank from under this much full fuel-cell power", "h", 2.0, role="design", ge=0
+    refill_below_h: float = design_key(
+        "Refill the tank from under this much full fuel-cell power", "h", 2.0, ge=0
     )
-    refill_to_h: float = key("And until it holds more than this", "h", 8.0, role="design", ge=0)
-    reserve: float = key(
-        "The plan counts on the fuel cell only above this share of the tank",
-        FRACTION,
-        0.0,
-        role="design",
+    refill_to_h: float = design_key("And until it holds more than this", "h", 8.0, ge=0)
+    reserve: float = design_key(
+        "The plan counts on the fuel cell only above this share of the tank", FRACTION, 0.0
     )
 
     def problems(self) -> Iterator[str]:
@@ -87,14 +83,14 @@ class FirmingMpc(SteppedStrategy):
     def prepare(self, plant: Plant, inputs: Inputs, forecast: Forecast | None) -> Prepared:
         outlook = look_ahead(forecast, inputs, self.horizon_steps, "dispatch.horizon_steps")
         return Prepared(
-            inputs, wiring.powers(plant, outlook.ahead), outlook.results, tuple(outlook.notices)
+            inputs, wiring.powers(plant, outlook.ahead), outlook.results, outlook.notices
         )
 
     def run_kernel(self, plant: Plant, prepared: Prepared, run: Pass) -> None:
         inputs, timeline, cell = prepared.inputs, prepared.inputs.timeline, plant.required(FuelCell)
         model = self.plant_model(plant, timeline.step_s, run.plants.start)
         stack, loop = model.backups[0], model.loop
-        kwh_per_kg = cell.bus_share(1.0) * cell.efficiency_at(1.0) * HYDROGEN_KWH_PER_KG
+        kwh_per_kg = cell.rated_kwh_per_kg
         kg_per_h, usable_kg = stack.max_kw / kwh_per_kg, loop.ceiling_kg - loop.floor_kg
         per_kg, round_trip = kwh_per_kg / timeline.step_h, kwh_per_kg * loop.kg_per_kwh
         rated_kw = sum(model.wind_kw) + sum(model.pv_kw) + stack.max_kw
@@ -120,9 +116,7 @@ class FirmingMpc(SteppedStrategy):
             run.shared, prepared.data, run.plants, run.packed(rule), horizon, run.totals
         )
 
-    def own_totals(
-        self, plant: Plant, prepared: Prepared, use: PlantUse, totals: Results
-    ) -> Results:
+    def totals(self, plant: Plant, prepared: Prepared, start: Levels, use: PlantUse) -> Results:
         timeline, export = prepared.inputs.timeline, use.own
         steps = timeline.steps
 
@@ -131,8 +125,8 @@ class FirmingMpc(SteppedStrategy):
 
         raw = deviation(export.raw_change, export.squared_raw_change)
         served = np.maximum(export.committed - use.supply.unserved, 0)
-        return {
-            names.SERVED_KWH: served * timeline.step_h * timeline.per_year,
+        return super().totals(plant, prepared, start, use) | {
+            names.SERVED_KWH: served * timeline.yearly_h,
             "tracking_error": ratio(np.sqrt(export.squared_error * steps), export.committed, 0.0),
             "ramp_ratio": ratio(deviation(export.change, export.squared_change), raw, 0.0),
             "zero_export_share": export.idle_steps / steps,

@@ -7,7 +7,7 @@ import numpy as np
 
 from hybridsize.engine.components.fuel_cell import FuelCell
 from hybridsize.engine.components.storage import Storage
-from hybridsize.engine.declare import FRACTION, key
+from hybridsize.engine.declare import FRACTION, design_key, key
 from hybridsize.engine.durations import written
 from hybridsize.engine.forecasts.base import Forecast, look_ahead
 from hybridsize.engine.names import Quantity
@@ -17,7 +17,7 @@ from hybridsize.engine.strategies import wiring
 from hybridsize.engine.strategies.base import BATTERY, RENEWABLES, STRATEGIES, Prepared, Slot
 from hybridsize.engine.strategies.stepped import Pass, SteppedStrategy
 from hybridsize.kernels.dispatch import five_state, horizon
-from hybridsize.kernels.vectors.packs import columns, some
+from hybridsize.kernels.vectors.packs import columns, put_back, some
 
 
 @STRATEGIES.register("five_state")
@@ -28,8 +28,8 @@ class FiveState(SteppedStrategy):
     results = {"state": Quantity("1", "state of the machine during the step, 1 to 5")}
     own_columns = five_state.StateRow._fields
 
-    soc_hysteresis: float = key(
-        "How far the SOC must leave a limit to end state 4 or 5", FRACTION, 0.2, role="design"
+    soc_hysteresis: float = design_key(
+        "How far the SOC must leave a limit to end state 4 or 5", FRACTION, 0.2
     )
 
     def plant_problems(self, plant: Plant, present: Collection[str]) -> Iterator[str]:
@@ -46,24 +46,19 @@ class FiveState(SteppedStrategy):
         return Prepared(inputs, notices=(_step_notice(inputs),))
 
     def run_kernel(self, plant: Plant, prepared: Prepared, run: Pass) -> None:
-        hysteresis_kwh = run.packed(
-            self.soc_hysteresis * plant.battery.size if plant.battery else 0
-        )
+        hysteresis_kwh = run.packed(self.soc_hysteresis) * run.plants.battery.size_kwh
 
         def simulate(designs: Any) -> Any:
             plants, hysteresis, totals = some((run.plants, hysteresis_kwh, run.totals), designs)
             called = np.zeros(len(hysteresis))
             five_state.run_five_state(run.shared, prepared.data, plants, hysteresis, totals, called)
-            for whole, part in zip(columns(run.totals), columns(totals), strict=True):
-                whole[designs] = part[: len(designs)]
+            put_back(run.totals, totals, designs)
             return called[: len(designs)] > 0
 
         # Neighbours that differ only in a fuel cell that is never called have the same year.
-        rest = np.array(columns((run.plants._replace(backups=()), hysteresis_kwh)))[
-            :, : run.designs
-        ]
+        rest = np.array(columns((run.plants._replace(backups=()), hysteresis_kwh)))
         is_first = np.ones(run.designs, bool)
-        is_first[1:] = (rest[:, 1:] != rest[:, :-1]).any(axis=0)
+        is_first[1:] = (rest[:, 1:] != rest[:, :-1]).any(axis=0)[: len(is_first[1:])]
         firsts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
         called = simulate(firsts)
         for column in columns(run.totals):

@@ -10,7 +10,7 @@ from hybridsize.engine.components.fuel_cell import FuelCell
 from hybridsize.engine.declare import Numbers
 from hybridsize.engine.plant import Plant
 from hybridsize.engine.series.model import Timeline
-from hybridsize.engine.strategies.wiring import NO_BACKUP
+from hybridsize.engine.strategies.wiring import NO_BACKUP, sizes
 from hybridsize.kernels.components.backup import BackupModel
 from hybridsize.kernels.components.choice import SmallestFit
 from hybridsize.kernels.components.fit_table import FitTable, blank_table
@@ -24,11 +24,7 @@ MOST_COMBINATIONS = 1000  # of units, that `smallest_fit` may have to try at eac
 
 def sizes_on(plant: Plant, *, dc: bool) -> Sizes:
     """The renewables' sizes, and zero for those on the other bus."""
-    wind, pv = (
-        [part.size if plant.is_on_dc(part) == dc else 0.0 for part in plant.renewables(r).values()]
-        for r in ("wind", "solar")
-    )
-    return Sizes(tuple(wind or [0.0]), tuple(pv or [0.0]))
+    return sizes(plant, lambda source: source.size if plant.is_on_dc(source) == dc else 0.0)
 
 
 def units_of(backup: Backup) -> Numbers:

@@ -1,73 +1,54 @@
 """The dispatch of least cost, for a controller that knows the whole future."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from hybridsize.engine.components.backup import FLEET, Backup
-from hybridsize.engine.components.inverter import Inverter
-from hybridsize.engine.declare import FRACTION, Results, Unread, key
+from hybridsize.engine.declare import FRACTION, Unread, design_key, key
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.forecasts.base import Forecast
 from hybridsize.engine.plant import Plant
 from hybridsize.engine.series.inputs import Inputs
 from hybridsize.engine.strategies import fleets
-from hybridsize.engine.strategies.base import BATTERY, GRID, RENEWABLES, STRATEGIES, Prepared, Slot
+from hybridsize.engine.strategies.base import BATTERY, GRID, RENEWABLES, STRATEGIES, Prepared
 from hybridsize.engine.strategies.foresight import convex
 from hybridsize.engine.strategies.foresight.market import convex_tariff
 from hybridsize.engine.strategies.foresight.passes import Aims, run_plans
 from hybridsize.engine.strategies.foresight.peak_search import passes_for
-from hybridsize.engine.strategies.reserve import OperatingReserve
-from hybridsize.engine.strategies.rules import bus_columns, bus_totals
-from hybridsize.engine.strategies.stepped import Pass, SteppedStrategy
+from hybridsize.engine.strategies.stepped import Pass
 from hybridsize.engine.strategies.trading import GridSums
-from hybridsize.kernels.dispatch.plant import PlantUse
-from hybridsize.kernels.dispatch.situation import Rules
+from hybridsize.engine.strategies.whole_plant import BACKUPS, INVERTER, WholePlantStrategy
 
 MOST_STEPS = 600_000  # a plan takes about 1 kB a step, on each thread
 _ON_A_GRID = ("backup_soc", "grid_charging", "battery_export")
 
 
 @STRATEGIES.register("perfect_foresight")
-class PerfectForesight(SteppedStrategy):
+class PerfectForesight(WholePlantStrategy):
     """The least sum of bill, fuel, a price on wear and a high one on unserved energy.
 
     It is the optimum of the linear program that REopt and PyPSA solve, found without a solver.
     """
 
-    slots = (
-        RENEWABLES,
-        BATTERY,
-        Slot((Inverter,)),
-        Slot((Backup,), most=fleets.MOST_BACKUPS),
-        GRID,
-    )
-    features = frozenset({FLEET})
+    slots = (RENEWABLES, BATTERY, INVERTER, BACKUPS, GRID)
     own_sums = GridSums
     step_ns = 30.0
 
-    wear_price_per_kwh: float = key(
+    wear_price_per_kwh: float = design_key(
         "What the plan counts for each kWh that the battery gives; it joins no cost",
         "{currency}/kWh",
         0.0,
-        role="design",
         ge=0,
     )
-    backup_soc: float | None = key(
-        "With a grid: the SOC kept while it is up, at any price but unserved load",
-        FRACTION,
-        None,
-        role="design",
+    backup_soc: float | None = design_key(
+        "With a grid: the SOC kept while it is up, at any price but unserved load", FRACTION, None
     )
     grid_charging: bool = key(
         "Whether the import may exceed the load that the renewables leave", "", True
     )
     battery_export: bool = key(
         "Whether the battery may give more than the load that the renewables leave", "", True
-    )
-    operating_reserve: OperatingReserve | None = key(
-        "Running capacity to hold beyond the load", "", None, needs=FLEET
     )
 
     def unread(self, present: Collection[str]) -> Iterator[Unread]:
@@ -81,12 +62,6 @@ class PerfectForesight(SteppedStrategy):
         fuel = [f"components.{backup.name}.fuel_price" for backup in plant.backups]
         bill = [f"components.{plant.grid.name}.price_factor"] if plant.grid else []
         return dotted in fuel + bill
-
-    def plant_problems(self, plant: Plant, present: Collection[str]) -> Iterator[str]:
-        yield from super().plant_problems(plant, present)
-        battery = plant.battery
-        if battery and self.backup_soc is not None and np.any(self.backup_soc > battery.soc_max):
-            yield f"dispatch.backup_soc is above components.{battery.name}.soc_max. Lower it."
 
     def prepare(self, plant: Plant, inputs: Inputs, forecast: Forecast | None) -> Prepared:
         if (steps := inputs.timeline.steps) > MOST_STEPS:
@@ -129,24 +104,9 @@ class PerfectForesight(SteppedStrategy):
             )
 
     def run_kernel(self, plant: Plant, prepared: Prepared, run: Pass) -> None:
-        inputs, inverter, reserve = prepared.inputs, plant.inverter, self.operating_reserve
-        rules = Rules(
-            ac=fleets.sizes_on(plant, dc=False),
-            dc=fleets.sizes_on(plant, dc=True),
-            inverter=inverter.for_kernel() if inverter else convex.NO_INVERTER,
-            groups=fleets.groups(plant, inputs.timeline),
-            choice=None,
-            reserve=reserve and reserve.for_kernel(plant, inputs),
-            cycle=None,
-        )
+        rules = self.full_rules(plant, prepared.inputs)
+        if plant.inverter is None:
+            rules = rules._replace(dc=fleets.sizes_on(plant, dc=True), inverter=convex.NO_INVERTER)
         backup_soc = 0.0 if self.backup_soc is None else self.backup_soc
         aims = Aims(self.wear_price_per_kwh, backup_soc, self.grid_charging, self.battery_export)
         run_plans(plant, prepared, run, rules, aims)
-
-    def columns_for(self, plant: Plant) -> Sequence[str | None]:
-        return bus_columns(plant, self.operating_reserve)
-
-    def own_totals(
-        self, plant: Plant, prepared: Prepared, use: PlantUse, totals: Results
-    ) -> Results:
-        return bus_totals(plant, prepared, use, use.own.shortage)

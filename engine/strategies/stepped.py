@@ -1,7 +1,7 @@
 """The frame of strategies whose kernel steps a plant through time."""
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from hybridsize.engine.components.base import Use
 from hybridsize.engine.components.hydrogen import HydrogenTank
 from hybridsize.engine.components.storage import Storage
 from hybridsize.engine.components.supercapacitor import Supercapacitor
-from hybridsize.engine.declare import Array, Numbers, Results, ratio
+from hybridsize.engine.declare import Array, Numbers, Results, Totals, ratio
 from hybridsize.engine.plant import BATTERY_KINDS, Plant
 from hybridsize.engine.series.inputs import LOAD
 from hybridsize.engine.strategies import wiring
@@ -68,11 +68,9 @@ class SteppedStrategy(Strategy):
     def plant_model(self, plant: Plant, step_s: float, start: Levels) -> PlantModel:
         return wiring.plant_model(plant, step_s, start)
 
-    def own_totals(
-        self, plant: Plant, prepared: Prepared, use: PlantUse, totals: Results
-    ) -> Results:
-        """Results beyond those of the bus and the components."""
-        return {}
+    def totals(self, plant: Plant, prepared: Prepared, start: Levels, use: PlantUse) -> Results:
+        """The results of the bus and the components. A subclass adds its own."""
+        return wiring.plant_totals(plant, start, use, prepared.inputs.timeline)
 
     def first_start(self, storage: Storage | HydrogenTank) -> Numbers:
         return storage.initial()
@@ -123,8 +121,7 @@ class SteppedStrategy(Strategy):
     ) -> tuple[Results, Levels]:
         """The totals, and what the storage is left with for the next year."""
         start, use = self.settled(plant, prepared, designs)
-        totals = wiring.plant_totals(plant, start, use, prepared.inputs.timeline)
-        return totals | self.own_totals(plant, prepared, use, totals), end_levels(use)
+        return self.totals(plant, prepared, start, use), end_levels(use)
 
     def beside_best(self, plant: Plant, prepared: Prepared, results: Results) -> Results:
         takes_backups = any(issubclass(kind, Backup) for slot in self.slots for kind in slot.kinds)
@@ -141,15 +138,10 @@ class SteppedStrategy(Strategy):
         least = control_gap.least_fuel_cost(
             plant, prepared.inputs, battery, start.battery_kwh, unserved
         )
-        return {
-            names.CONTROL_GAP: np.where(
-                fuel_cost - least > _ROUNDING * fuel_cost, fuel_cost - least, 0
-            )
-        }
+        gap = fuel_cost - least
+        return {names.CONTROL_GAP: np.where(gap > _ROUNDING * fuel_cost, gap, 0)}
 
-    def warnings(
-        self, plant: Plant, chosen: Mapping[str, Numbers], max_lpsp: float
-    ) -> Iterator[str]:
+    def warnings(self, plant: Plant, chosen: Totals, max_lpsp: float) -> Iterator[str]:
         for name in plant.of_kind(*BATTERY_KINDS):
             use = Use(name, chosen)
             net_kwh = 2 * (use[names.ENERGY_KWH] - use[names.CYCLES] * use[names.SIZE_KWH])
@@ -162,12 +154,7 @@ class SteppedStrategy(Strategy):
     def traces(
         self, plant: Plant, prepared: Prepared, windows: Sequence[range]
     ) -> Iterator[dict[str, Array]]:
-        (start, _), columns = (
-            self.settled(plant, prepared, 1),
-            wiring.trace_names(plant, self.columns_for(plant)),
-        )
+        start, _ = self.settled(plant, prepared, 1)
+        run = functools.partial(self.one_pass, plant, prepared, 1, start)
         for window in windows:
-            rows = np.empty((len(window), len(columns)))
-            shared = wiring.shared(plant, prepared.inputs, rows, window.start)
-            self.one_pass(plant, prepared, 1, start, shared)
-            yield {name: values for name, values in zip(columns, rows.T, strict=True) if name}
+            yield wiring.traced(plant, prepared.inputs, self.columns_for(plant), window, run)

@@ -11,7 +11,7 @@ from hybridsize.engine.components.fuel_cell import FuelCell
 from hybridsize.engine.components.hydrogen import STANDARD_L_PER_KG, HydrogenTank
 from hybridsize.engine.components.storage import Storage
 from hybridsize.engine.components.supercapacitor import JOULES_PER_KWH, Supercapacitor
-from hybridsize.engine.declare import FRACTION, HOURS_PER_YEAR, Results, Unread, key, ratio
+from hybridsize.engine.declare import FRACTION, HOURS_PER_YEAR, Results, Unread, design_key, ratio
 from hybridsize.engine.names import Quantity
 from hybridsize.engine.plant import BATTERY_KINDS, Plant
 from hybridsize.engine.strategies import wiring
@@ -27,11 +27,11 @@ PREFERRED_PER_H = 1.44 / PAPER_BATTERY_KWH
 
 
 def rate_key(doc: str, default: float) -> Any:
-    return key(f"{doc}, per kWh of the battery", "1/h", default, role="design", ge=0)
+    return design_key(f"{doc}, per kWh of the battery", "1/h", default, ge=0)
 
 
 class Supervised(SteppedStrategy):
-    """A subclass gives its supervisor's parameters, as a model of `kernels.supervisors`."""
+    """A subclass gives its supervisor's parameters, a model of `kernels.dispatch.supervisors`."""
 
     slots = (
         RENEWABLES,
@@ -66,24 +66,17 @@ class Supervised(SteppedStrategy):
         "{name}_final_soc": Quantity("1", "state of charge of {name} at the end"),
     }
 
-    soc_low: float = key("The battery's SOC is low under this", FRACTION, 0.5, role="design")
-    soc_high: float = key("The battery's SOC is high above this", FRACTION, 0.85, role="design")
+    soc_low: float = design_key("The battery's SOC is low under this", FRACTION, 0.5)
+    soc_high: float = design_key("The battery's SOC is high above this", FRACTION, 0.85)
     preferred_charge_per_h: float = rate_key("Preferred charging power", PREFERRED_PER_H)
-    off_below: float = key(
-        "A reference under this share of the rating stops the fuel cell",
-        FRACTION,
-        0.05,
-        role="design",
+    off_below: float = design_key(
+        "A reference under this share of the rating stops the fuel cell", FRACTION, 0.05
     )
-    bus_voltage_v: float | None = key(
-        "The supercapacitor's set voltage; by default the middle of its window",
-        "V",
-        None,
-        role="design",
-        gt=0,
+    bus_voltage_v: float | None = design_key(
+        "The supercapacitor's set voltage; by default the middle of its window", "V", None, gt=0
     )
-    restore_s: float = key(
-        "Time constant of the supercapacitor's return to it", "s", 5.0, role="design", gt=0
+    restore_s: float = design_key(
+        "Time constant of the supercapacitor's return to it", "s", 5.0, gt=0
     )
 
     def for_kernel(self, plant: Plant, prepared: Prepared) -> Any:
@@ -156,25 +149,19 @@ class Supervised(SteppedStrategy):
         )
         supervised.run_supervised(run.shared, run.plants, run.packed(settings), run.totals)
 
-    def own_totals(
-        self, plant: Plant, prepared: Prepared, use: PlantUse, totals: Results
-    ) -> Results:
+    def totals(self, plant: Plant, prepared: Prepared, start: Levels, use: PlantUse) -> Results:
         """The indicators of the paper's tables 6 and 7."""
         timeline, battery = prepared.inputs.timeline, plant.required(*BATTERY_KINDS)
-        cell = plant.required(FuelCell)
-        energy_kwh, yearly_kg = (
-            totals[cell.result(names.ENERGY_KWH)],
-            totals[cell.result(names.FUEL)],
-        )
+        cell, totals = plant.required(FuelCell), super().totals(plant, prepared, start, use)
+        energy_kwh, yearly_kg = (Use(cell.name, totals)[n] for n in (names.ENERGY_KWH, names.FUEL))
         kwh_per_kg = ratio(energy_kwh, yearly_kg, 0.0)
-        # A cell that never ran would undo the drawdown at its rated efficiency.
-        rated = cell.bus_share(1.0) * cell.efficiency_at(1.0) * HYDROGEN_KWH_PER_KG
         drawdown_kwh = sum(Use(name, totals)[names.DRAWDOWN_KWH] for name in plant.of_kind(Storage))
-        undo_kg = drawdown_kwh / np.where(kwh_per_kg > 0, kwh_per_kg, rated)
+        # A cell that never ran would undo the drawdown at its rated efficiency.
+        undo_kg = drawdown_kwh / np.where(kwh_per_kg > 0, kwh_per_kg, cell.rated_kwh_per_kg)
         used_kg = yearly_kg / timeline.per_year
         efficiency = kwh_per_kg / (cell.converter_efficiency * HYDROGEN_KWH_PER_KG)
         final_soc = ratio(use.battery.stored_kwh, battery.size, 0.0)
-        found: Results = {
+        found = totals | {
             "hydrogen_g": 1000 * used_kg,
             "hydrogen_l": STANDARD_L_PER_KG * used_kg,
             "corrected_hydrogen_g": 1000 * (used_kg + undo_kg),

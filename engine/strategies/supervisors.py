@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridsize.engine.declare import FRACTION, key
+from hybridsize.engine.declare import FRACTION, design_key, key
 from hybridsize.engine.forecasts.base import Forecast
 from hybridsize.engine.names import Quantity
 from hybridsize.engine.plant import BATTERY_KINDS, Plant
@@ -18,24 +18,19 @@ from hybridsize.engine.strategies.supervised import (
     Supervised,
     rate_key,
 )
-from hybridsize.engine.strategies.supervision.sets import (
-    FUZZY_RULES,
-    PI_RULES,
-    OutputSets,
-    PowerSets,
-    table_problems,
-)
+from hybridsize.engine.strategies.supervision import sets
+from hybridsize.engine.strategies.supervision.sets import OutputSets, PowerSets
 from hybridsize.kernels.dispatch import fuzzy, supervisors
 
 
 @STRATEGIES.register("state_machine")
 class StateMachine(Supervised):
-    """The fifteen states of the paper's table 1."""
+    """Fifteen states, by the SOC's band and the net load (Allahvirdizadeh 2017, table 1)."""
 
     thresholds = ("soc_low", "soc_high", "preferred_charge_per_h")
 
-    optimal_load: float = key(
-        "The fuel cell's best load", FRACTION, 10.2857 / PAPER_STACK_KW, role="design"
+    optimal_load: float = design_key(
+        "The fuel cell's best load", FRACTION, 10.2857 / PAPER_STACK_KW
     )
     preferred_discharge_per_h: float = rate_key("Discharge at a high SOC", PREFERRED_PER_H)
     band_per_h: float = rate_key("Power to hold the best load with", 0.96 / PAPER_BATTERY_KWH)
@@ -56,21 +51,18 @@ class Fuzzy(Supervised):
     load_sets: PowerSets = key("Sets of the load", "", PowerSets())
     pv_sets: PowerSets = key("Sets of the renewables", "", PowerSets())
     output_sets: OutputSets = key("Sets of the reference", "", OutputSets())
-    soc_medium: float | None = key(
-        "Peak of the medium SOC set; by default midway between the thresholds",
-        FRACTION,
-        None,
-        role="design",
+    soc_medium: float | None = design_key(
+        "Peak of the medium SOC set; by default midway between the thresholds", FRACTION, None
     )
     fuzzy_rules: list[list[int]] = key(
         "Output sets, 0–4: a row per load set, of the four PV sets at low, medium and high SOC",
         "",
-        FUZZY_RULES,
+        sets.FUZZY_RULES,
     )
 
     def problems(self) -> Iterator[str]:
         yield from super().problems()
-        yield from table_problems("fuzzy_rules", self.fuzzy_rules, FUZZY_RULES, 0, 4)
+        yield from sets.table_problems("fuzzy_rules", self.fuzzy_rules, sets.FUZZY_RULES, 0, 4)
         medium = self.soc_medium
         if medium is not None and np.any((medium <= self.soc_low) | (medium >= self.soc_high)):
             yield "soc_medium is not between soc_low and soc_high: the sets are out of order."
@@ -115,9 +107,7 @@ class Anfis(Supervised):
             level = (given["soc"] - self.soc_low) / (self.soc_high - self.soc_low)
             known = anfis.within_domain(given["load"], given["pv"], level)
             trained = anfis.train(known, given["fuel_cell"], self.seed, self.epochs)
-        return Prepared(
-            inputs, trained.system, {"anfis_test_error": trained.test_error}, tuple(notices)
-        )
+        return Prepared(inputs, trained.system, {"anfis_test_error": trained.test_error}, notices)
 
     def for_kernel(self, plant: Plant, prepared: Prepared) -> Any:
         return prepared.data
@@ -127,8 +117,8 @@ class Anfis(Supervised):
 class Ecms(Supervised):
     """Least equivalent consumption: battery first above the middle SOC, charging below it."""
 
-    switch_hysteresis: float = key(
-        "Width of the SOC band around the middle; 0 is the paper's", FRACTION, 0.01, role="design"
+    switch_hysteresis: float = design_key(
+        "Width of the SOC band around the middle; 0 is the paper's", FRACTION, 0.01
     )
 
     def for_kernel(self, plant: Plant, prepared: Prepared) -> Any:
@@ -141,9 +131,7 @@ class Eems(Supervised):
 
     thresholds = ("soc_low", "preferred_charge_per_h")
 
-    bus_band: float = key(
-        "How far the bus may lie from its set voltage", FRACTION, 2 / 220, role="design"
-    )
+    bus_band: float = design_key("How far the bus may lie from its set voltage", FRACTION, 2 / 220)
 
     def for_kernel(self, plant: Plant, prepared: Prepared) -> Any:
         return supervisors.EemsRule(self.bus_band)
@@ -155,19 +143,19 @@ class FuzzyPi(Supervised):
 
     thresholds = ()
 
-    soc_reference: float = key("The SOC to hold", FRACTION, 0.67, role="design")
-    error_scale: float = key("SOC error of the outer sets", FRACTION, 0.01, role="design", gt=0)
-    response_s: float = key("One over the proportional gain", "s", 5.0, role="design", gt=0)
-    integral_s: float = key("Integral time", "s", 20.0, role="design", gt=0)
+    soc_reference: float = design_key("The SOC to hold", FRACTION, 0.67)
+    error_scale: float = design_key("SOC error of the outer sets", FRACTION, 0.01, gt=0)
+    response_s: float = design_key("One over the proportional gain", "s", 5.0, gt=0)
+    integral_s: float = design_key("Integral time", "s", 20.0, gt=0)
     pi_rules: list[list[float]] = key(
         "Outputs from −1 to 1: a row per set of the error, a column per set of its change",
         "",
-        PI_RULES,
+        sets.PI_RULES,
     )
 
     def problems(self) -> Iterator[str]:
         yield from super().problems()
-        yield from table_problems("pi_rules", self.pi_rules, PI_RULES, -1, 1)
+        yield from sets.table_problems("pi_rules", self.pi_rules, sets.PI_RULES, -1, 1)
 
     def plant_problems(self, plant: Plant, present: Collection[str]) -> Iterator[str]:
         yield from super().plant_problems(plant, present)

@@ -6,19 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybridsize.engine.declare import FRACTION, Numbers, Unread, key
+from hybridsize.engine.declare import FRACTION, Numbers, Unread, design_key, key
 from hybridsize.engine.plant import Plant
 from hybridsize.engine.strategies.base import BATTERY, Prepared
 from hybridsize.engine.strategies.metering import bill_in_parts, grid_series
-from hybridsize.engine.strategies.stepped import Pass, SteppedStrategy
+from hybridsize.engine.strategies.stepped import Pass
+from hybridsize.engine.strategies.whole_plant import WholePlantStrategy
 from hybridsize.engine.tariffs.bill import Bill
+from hybridsize.kernels.annotations import Lanes
 from hybridsize.kernels.components.inverter import InverterUse
 from hybridsize.kernels.components.trading import Connection, Trading
 from hybridsize.kernels.dispatch.full_rules import BusSums
 from hybridsize.kernels.dispatch.grid_only import run_grid_only
 from hybridsize.kernels.dispatch.grid_rules import run_grid_rules
 from hybridsize.kernels.dispatch.situation import Rules
-from hybridsize.kernels.vectors.lanes import Lanes
 
 _RULES = ("backup_soc", "charge_below_price", "discharge_above_price", "shave_above_kw")
 
@@ -31,26 +32,19 @@ class GridSums(NamedTuple):
     bill: Bill
 
 
-class TradingStrategy(SteppedStrategy):
+class TradingStrategy(WholePlantStrategy):
     """Without these keys, a battery stores the plant's surplus and serves the load with it."""
 
-    backup_soc: float | None = key(
-        "With a grid: the SOC kept for outages, and restored from the grid",
-        FRACTION,
-        None,
-        role="design",
+    backup_soc: float | None = design_key(
+        "With a grid: the SOC kept for outages, and restored from the grid", FRACTION, None
     )
-    charge_below_price: float | None = key(
-        "The battery charges from the grid while its price is below this",
-        "{currency}/kWh",
-        None,
-        role="design",
+    charge_below_price: float | None = design_key(
+        "The battery charges from the grid while its price is below this", "{currency}/kWh", None
     )
-    discharge_above_price: float | None = key(
+    discharge_above_price: float | None = design_key(
         "The battery serves the load only while the grid's price is above this",
         "{currency}/kWh",
         None,
-        role="design",
     )
     shave_above_kw: float | None = key(
         "The battery holds the import to this. Without a price key it waits for those peaks, and "
@@ -67,12 +61,6 @@ class TradingStrategy(SteppedStrategy):
             yield from ((name, "there is no grid") for name in _RULES)
         elif not set(BATTERY.types) & set(present):
             yield from ((name, "there is no battery") for name in _RULES)
-
-    def plant_problems(self, plant: Plant, present: Collection[str]) -> Iterator[str]:
-        yield from super().plant_problems(plant, present)
-        battery = plant.battery
-        if battery and self.backup_soc is not None and np.any(self.backup_soc > battery.soc_max):
-            yield f"dispatch.backup_soc is above components.{battery.name}.soc_max. Lower it."
 
     def _trading(self, run: Pass) -> Trading | None:
         if all(getattr(self, name) is None for name in _RULES):

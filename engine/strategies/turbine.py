@@ -1,6 +1,6 @@
 """The plant of Dieulot et al. (2015), and its baseline of rules."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
@@ -11,23 +11,23 @@ from hybridsize.engine.components.backup import Generator
 from hybridsize.engine.components.base import Use
 from hybridsize.engine.components.storage import Battery
 from hybridsize.engine.costs import CostItem
-from hybridsize.engine.declare import FRACTION, Numbers, Results, Section, key, ratio
+from hybridsize.engine.declare import FRACTION, Results, Section, Totals, design_key, key, ratio
 from hybridsize.engine.dynamics import discretised
 from hybridsize.engine.names import Quantity
 from hybridsize.engine.plant import Plant
 from hybridsize.engine.strategies.base import RENEWABLES, STRATEGIES, Prepared, Slot
 from hybridsize.engine.strategies.stepped import Pass, SteppedStrategy
+from hybridsize.kernels.annotations import Lanes
 from hybridsize.kernels.dispatch import turbine
 from hybridsize.kernels.dispatch.plant import Levels, PlantModel, PlantUse
 from hybridsize.kernels.dispatch.quadratic import OPTIMAL
-from hybridsize.kernels.vectors.lanes import Lanes
-from hybridsize.kernels.vectors.packs import trim
+from hybridsize.kernels.vectors.packs import mapped, trim
 
 _MONEY = "{currency}/year"
 
 
 class TurbineResponse(Section):
-    """Eq. 8: 1 / ((T₁s + 1)(T₂s + 1)(T₃s² + T₄s + 1))."""
+    """Output over reference (Dieulot 2015, eq. 8): 1 / ((T₁s + 1)(T₂s + 1)(T₃s² + T₄s + 1))."""
 
     t1_s: float = key("T₁", "s", 0.05, gt=0)
     t2_s: float = key("T₂", "s", 0.15, gt=0)
@@ -41,10 +41,7 @@ class TurbineResponse(Section):
 
 def one_of(values: Any, design: int) -> Any:
     """One design's numbers, out of a nested tuple that holds those of many."""
-    if isinstance(values, tuple):
-        fields = [one_of(field, design) for field in values]
-        return type(values)(*fields) if hasattr(values, "_fields") else tuple(fields)
-    return values if values is None else float(values[design] if np.ndim(values) else values)
+    return mapped(lambda own: float(own[design] if np.ndim(own) else own), values)
 
 
 class TrackingSums(NamedTuple):
@@ -70,7 +67,7 @@ class TurbineRules(SteppedStrategy):
         "tariff_cost": Quantity(_MONEY, "penalty on the squared error"),
         "carbon_cost": Quantity(_MONEY, "price of the turbine's carbon dioxide"),
         "cycling_cost": Quantity(_MONEY, "share of the store's price that its cycles use up"),
-        "carbon_kg": Quantity("kg/year", "carbon dioxide from the turbine"),
+        names.CARBON_KG: Quantity("kg/year", "carbon dioxide from the turbine"),
         "squared_error_kw2_h": Quantity("kW² h/year", "time integral of the squared error"),
         "mean_relative_error": Quantity("1", "mean of the error's size over the reference"),
         "soc_excursion": Quantity("1", "farthest that the SOC left its soft window", "max"),
@@ -81,14 +78,14 @@ class TurbineRules(SteppedStrategy):
         "Penalty on the squared error from the load", "{currency}/kW²/h", role="price", gt=0
     )
     carbon_price_per_t: float = key("Price of carbon dioxide", "{currency}/t", role="price", ge=0)
-    carbon_kg_per_kwh: float = key("Carbon dioxide by output", "kg/kWh", 0.77, role="design", ge=0)
-    carbon_kg_per_kw2_h: float = key("And by its square", "kg/kW²/h", 0.0, role="design", ge=0)
-    tolerance: float = key(
-        "A shortfall counts for `lpsp` beyond this share of the load", FRACTION, 0.02, role="design"
+    carbon_kg_per_kwh: float = design_key("Carbon dioxide by output", "kg/kWh", 0.77, ge=0)
+    carbon_kg_per_kw2_h: float = design_key("And by its square", "kg/kW²/h", 0.0, ge=0)
+    tolerance: float = design_key(
+        "A shortfall counts for `lpsp` beyond this share of the load", FRACTION, 0.02
     )
-    soc_low: float = key("Soft lower limit of the SOC", FRACTION, 0.5, role="design")
-    soc_high: float = key("Soft upper limit of the SOC", FRACTION, 0.8, role="design")
-    max_soc_change_per_s: float = key("Limits the store's power", "1/s", 0.1, role="design", gt=0)
+    soc_low: float = design_key("Soft lower limit of the SOC", FRACTION, 0.5)
+    soc_high: float = design_key("Soft upper limit of the SOC", FRACTION, 0.8)
+    max_soc_change_per_s: float = design_key("Limits the store's power", "1/s", 0.1, gt=0)
     store_lag_s: float = key("Time constant of the store's power", "s", 5.0, gt=0)
     turbine_response: TurbineResponse = key("The turbine's dynamics", "", TurbineResponse())
 
@@ -116,10 +113,8 @@ class TurbineRules(SteppedStrategy):
 
     def plant_model(self, plant: Plant, step_s: float, start: Levels) -> PlantModel:
         model = super().plant_model(plant, step_s, start)
-        battery, fastest_kw = (
-            model.battery,
-            self.max_soc_change_per_s * 3600 * model.battery.size_kwh,
-        )
+        battery = model.battery
+        fastest_kw = self.max_soc_change_per_s * 3600 * battery.size_kwh
         battery = battery._replace(
             max_charge_kw=np.minimum(battery.max_charge_kw, fastest_kw),
             max_discharge_kw=np.minimum(battery.max_discharge_kw, fastest_kw),
@@ -160,15 +155,13 @@ class TurbineRules(SteppedStrategy):
         for name, values in use.battery._asdict().items():
             values[:] = sums[f"store_{name}"]
 
-    def own_totals(
-        self, plant: Plant, prepared: Prepared, use: PlantUse, totals: Results
-    ) -> Results:
+    def totals(self, plant: Plant, prepared: Prepared, start: Levels, use: PlantUse) -> Results:
         timeline, total = prepared.inputs.timeline, use.own
-        hours = timeline.step_h * timeline.per_year
+        hours = timeline.yearly_h
         linear, quadratic = self.carbon_per_bus(plant)
-        return {
-            "carbon_kg": (linear * use.backups[0].output + quadratic * total.turbine_squared)
-            * hours,
+        carbon = linear * use.backups[0].output + quadratic * total.turbine_squared
+        return super().totals(plant, prepared, start, use) | {
+            names.CARBON_KG: carbon * hours,
             "squared_error_kw2_h": total.squared_error * hours,
             "mean_relative_error": total.relative_error / timeline.steps,
             "soc_excursion": total.excursion,
@@ -185,13 +178,13 @@ class TurbineRules(SteppedStrategy):
         life_cycles = 0 if store.life_cycles is None else store.life_cycles
         return ratio(store.capital({names.SIZE_KWH: size_kwh}), life_cycles, 0.0)
 
-    def price(self, plant: Plant, totals: Mapping[str, Numbers]) -> tuple[list[CostItem], Results]:
+    def price(self, plant: Plant, totals: Totals) -> tuple[list[CostItem], Results]:
         """Cycling enters the annual cost only through the store's life."""
         store, unit = Use(plant.required(Battery).name, totals), plant.required(Generator)
         per_cycle = self.cycle_price(plant, store[names.SIZE_KWH])
         costs = {
             "tariff_cost": self.tariff_per_kw2_h * totals["squared_error_kw2_h"],
-            "carbon_cost": self.carbon_price_per_t / 1000 * totals["carbon_kg"],
+            "carbon_cost": self.carbon_price_per_t / 1000 * totals[names.CARBON_KG],
             "cycling_cost": per_cycle * store[names.CYCLES],
         }
         fuel_cost = unit.fuel_cost(Use(unit.name, totals))

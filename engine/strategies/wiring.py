@@ -1,14 +1,15 @@
 """Passing a plant to a kernel and its sums back, for strategies that step through time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from hybridsize.engine import names
-from hybridsize.engine.components.base import Component
+from hybridsize.engine.components.base import Component, Renewable
 from hybridsize.engine.components.hydrogen import Electrolyser, HydrogenTank
 from hybridsize.engine.components.supercapacitor import Supercapacitor
-from hybridsize.engine.declare import Array, Results
+from hybridsize.engine.declare import Array, Numbers, Results, ratio
 from hybridsize.engine.plant import Plant
 from hybridsize.engine.series.inputs import LOAD, Inputs
 from hybridsize.engine.series.model import Timeline
@@ -17,8 +18,10 @@ from hybridsize.kernels.components.bus import Powers, Supply
 from hybridsize.kernels.components.hydrogen import Loop, LoopUse
 from hybridsize.kernels.components.rainflow import Rainflow, Window
 from hybridsize.kernels.components.storage import BatteryModel, CycledUse, StorageUse
-from hybridsize.kernels.dispatch.plant import Flows, Levels, PlantModel, PlantUse, Shared
-from hybridsize.kernels.vectors.packs import blank, padded
+from hybridsize.kernels.dispatch.plant import Levels, PlantModel, PlantUse, Shared
+from hybridsize.kernels.dispatch.situation import Sizes
+from hybridsize.kernels.dispatch.trace import Flows
+from hybridsize.kernels.vectors.packs import blank, pack
 
 NO_BATTERY = BatteryModel(0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0)
 NO_BACKUP = BackupModel(0.0, 0.0)
@@ -38,16 +41,20 @@ def shared(plant: Plant, inputs: Inputs, trace: Array = NO_TRACE, trace_from: in
     return Shared(series, summed, inputs.timeline.step_h, inputs.zero_kw, trace, trace_from)
 
 
+def sizes(plant: Plant, kw: Callable[[Renewable], Numbers]) -> Sizes:
+    """A number for each of the renewables, to go with `powers`."""
+    groups = (plant.renewables(resource).values() for resource in ("wind", "solar"))
+    return Sizes._make(tuple(map(kw, group)) or (0.0,) for group in groups)
+
+
 def plant_model(plant: Plant, step_s: float, start: Levels) -> PlantModel:
-    wind, pv = ([part.size for part in plant.renewables(r).values()] for r in ("wind", "solar"))
     loop, capacitor = None, plant.optional(Supercapacitor)
     if tank := plant.optional(HydrogenTank):
         loop = NO_LOOP._replace(floor_kg=tank.soc_min * tank.size, ceiling_kg=tank.size)
         if unit := plant.optional(Electrolyser):
             loop = loop._replace(electrolyser=unit.for_kernel(), kg_per_kwh=unit.kg_per_kwh)
     return PlantModel(
-        wind_kw=tuple(wind or [0.0]),
-        pv_kw=tuple(pv or [0.0]),
+        *sizes(plant, lambda source: source.size),
         battery=plant.battery.for_kernel() if plant.battery else NO_BATTERY,
         supercapacitor=capacitor and capacitor.for_kernel(),
         backups=tuple(backup.for_kernel(step_s) for backup in plant.backups) or (NO_BACKUP,),
@@ -62,9 +69,7 @@ def blank_battery(model: PlantModel, designs: int) -> StorageUse | CycledUse:
     if not model.depths_kwh:
         return flows
     windows = tuple(blank(Window, designs) for _ in model.depths_kwh)
-    return CycledUse(
-        *flows, Rainflow(np.zeros(padded(designs)), np.zeros(padded(designs)), windows)
-    )
+    return CycledUse(*flows, Rainflow(pack(0.0, designs), pack(0.0, designs), windows))
 
 
 def blank_use(model: PlantModel, own: type | None, designs: int) -> PlantUse:
@@ -79,12 +84,11 @@ def blank_use(model: PlantModel, own: type | None, designs: int) -> PlantUse:
 
 
 def supply_totals(supply: Supply, timeline: Timeline) -> Results:
-    hours = timeline.step_h * timeline.per_year
     return {
         names.LPSP: supply.outage_steps / timeline.steps,
-        names.UNSERVED_KWH: supply.unserved * hours,
-        names.SPILLED_KWH: supply.spilled * hours,
-        names.SPILLED_BACKUP_KWH: supply.spilled_backup * hours,
+        names.UNSERVED_KWH: supply.unserved * timeline.yearly_h,
+        names.SPILLED_KWH: supply.spilled * timeline.yearly_h,
+        names.SPILLED_BACKUP_KWH: supply.spilled_backup * timeline.yearly_h,
         names.LONGEST_OUTAGE_H: supply.longest_outage * timeline.step_h,
     }
 
@@ -104,8 +108,10 @@ def plant_totals(plant: Plant, start: Levels, use: PlantUse, timeline: Timeline)
     return totals
 
 
-def trace_names(plant: Plant, own: Sequence[str | None]) -> list[str | None]:
-    """The name of each column of a kernel's trace, or None for that of an absent component."""
+def traced(
+    plant: Plant, inputs: Inputs, own: Sequence[str | None], window: range, run: Callable[..., Any]
+) -> dict[str, Array]:
+    """The trace that `run` fills, by result name. Absent components have no columns in it."""
     parts: dict[str, Component | None] = {
         "battery": plant.battery,
         "supercapacitor": plant.optional(Supercapacitor),
@@ -114,12 +120,15 @@ def trace_names(plant: Plant, own: Sequence[str | None]) -> list[str | None]:
         "grid": plant.grid,
         "tank": plant.optional(HydrogenTank),
     }
-
-    def named(column: str) -> str | None:
-        role, _, ending = column.partition("_")
-        return (
-            column if role not in parts else part.result(ending) if (part := parts[role]) else None
-        )
-
-    backups: list[str | None] = [backup.result("kw") for backup in plant.backups]
-    return [*map(named, Flows._fields), *(backups or [None]), *(c and named(c) for c in own)]
+    parts |= {f"backup{place}": part for place, part in enumerate(plant.backups or [None])}
+    columns = [*Flows._fields, *(f"{role}_kw" for role in parts if "backup" in role), *own]
+    rows, found = np.empty((len(window), len(columns))), {}
+    run(shared(plant, inputs, rows, window.start))
+    for column, values in zip(columns, rows.T, strict=True):
+        role, _, ending = (column or "").partition("_")
+        if (part := parts.get(role)) and ending in ("kwh", "kg"):
+            found[part.result("soc")] = ratio(values, part.size, 0.0)
+        elif column and (part or role not in parts):
+            found[part.result(ending) if part else column] = values
+    found["unserved_kw"][found["unserved_kw"] <= inputs.zero_kw] = 0.0
+    return found

@@ -79,9 +79,7 @@ def money_problems(spec: Spec, variables: Sequence[Variable]) -> Iterator[str]:
         if spec.economics.carbon_price_per_t:
             yield f"economics.carbon_price_per_t {own}. Use dispatch.carbon_price_per_t."
         for name, part in spec.components.items():
-            factor, preset = (
-                part.carbon_key or "",
-                presets()[part.preset].keys if part.preset else {},
-            )
+            factor = part.carbon_key or ""
+            preset = presets()[part.preset].keys if part.preset else {}
             if factor in part.model_fields_set and np.any(vars(part)[factor] != preset.get(factor)):
                 yield f"components.{name}.{factor} {own}. Use dispatch.carbon_kg_per_kwh."

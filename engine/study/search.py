@@ -1,6 +1,7 @@
 """The keys of `[search]`. The searches themselves are in `hybridsize.sizing.search`."""
 
 from collections.abc import Collection, Iterator
+from typing import ClassVar
 
 from hybridsize.engine.declare import FRACTION, Registry, Section, Unread, key
 from hybridsize.engine.durations import Duration
@@ -8,6 +9,8 @@ from hybridsize.engine.durations import Duration
 
 class SearchSettings(Section):
     """Keys of every search. Those of another search stay legal, and are not read."""
+
+    proves: ClassVar[bool] = False  # the grid's optimum; so it settles ties as a grid does
 
     method: str = key("How designs are chosen for simulation", "", "grid")
 
@@ -44,6 +47,8 @@ class SwarmSettings(SearchSettings):
 @SEARCHES.register("branch_and_bound")
 class BranchAndBoundSettings(SearchSettings):
     """The grid's optimum, proven by ruling out whole boxes of designs."""
+
+    proves = True
 
     gap: float = key(
         "Stop once no design can be better by more than this share; a continuous range needs one",

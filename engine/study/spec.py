@@ -7,7 +7,7 @@ from hybridsize.engine import names
 from hybridsize.engine.components.base import Component, Use
 from hybridsize.engine.components.grid import BILL
 from hybridsize.engine.costs import CostItem
-from hybridsize.engine.declare import Meaning, Numbers, Results, Section, key, meaning
+from hybridsize.engine.declare import Meaning, Results, Section, Totals, key, meaning
 from hybridsize.engine.economics import levelised
 from hybridsize.engine.economics.base import Economics
 from hybridsize.engine.economics.discounted import Discounted
@@ -78,24 +78,24 @@ class Spec(Section):
     def simulated_years(self) -> int:
         return getattr(self.economics, "years", 1) if self.ageing_keys else 1
 
-    def other_costs(self, totals: Mapping[str, Numbers]) -> list[CostItem]:
+    def other_costs(self, totals: Totals) -> list[CostItem]:
         return self.dispatch.price(self.plant, totals)[0]
 
-    def price(self, totals: Mapping[str, Numbers]) -> Results:
+    def price(self, totals: Totals) -> Results:
         """Every result that depends on a `price` key, from physical totals alone."""
         costs = self.price_one_year(totals)
         if self.ageing_keys and isinstance(self.economics, Discounted):
             costs |= levelised.price(self.economics, self.plant, totals, self.other_costs)
         return costs
 
-    def price_one_year(self, totals: Mapping[str, Numbers]) -> Results:
+    def price_one_year(self, totals: Totals) -> Results:
         """As if every year were like the one of these totals."""
         others, own = self.dispatch.price(self.plant, totals)
         if grid := self.plant.grid:
             own = own | grid.named({BILL: grid.bill(Use(grid.name, totals))})
         return self.economics.price(self.plant, totals, others) | own
 
-    def warnings(self, chosen: Mapping[str, Numbers]) -> Iterator[str]:
+    def warnings(self, chosen: Totals) -> Iterator[str]:
         return self.dispatch.warnings(self.plant, chosen, self.objective.max_lpsp)
 
     def bound(self, values: Mapping[str, Any]) -> Self:
@@ -140,6 +140,11 @@ class Spec(Section):
         """Everything that a feasible design meets, by result name."""
         lpsp = Limit(max=self.objective.max_lpsp)
         return {names.LPSP: lpsp, **self.dispatch.limits, **self.objective.limits}
+
+    @property
+    def decisive(self) -> set[str]:
+        """The results by which designs are compared."""
+        return {*self.objective.reads, *self.limits}
 
     def _declared(self) -> Iterator[tuple[str, Quantity]]:
         shared = {**RESULTS, **names.INTERIM, **TRACES, **self.dispatch.results}

@@ -118,6 +118,17 @@ class Study:
     def scenario_indices(self) -> Iterator[tuple[int, ...]]:
         return itertools.product(*(range(len(axis.settings)) for axis in self.axes))
 
+    def scenarios(self) -> Iterator[tuple[tuple[int, ...], "Study"]]:
+        return ((index, self.scenario(index)) for index in self.scenario_indices())
+
+    def spec_at(self, designs: Any) -> Spec:
+        """With each design variable at its value or values, which are looked up by its name."""
+        return self.spec.bound({v.key: np.asarray(designs[v.name], float) for v in self.variables})
+
+    def spec_at_end(self, end: str) -> Spec:
+        """With every design variable at its `low` or its `high` end."""
+        return self.spec.bound({v.key: getattr(v, end) for v in self.variables})
+
     def prepared(self, setup: Mapping[str, Any] | None = None) -> Prepared:
         """Series and forecasts, made once. `setup` holds values of `setup` design variables."""
         spec = self.spec.bound(setup or {})
@@ -170,7 +181,7 @@ class Study:
     def notices(self) -> tuple[str, ...]:
         """What a user should know of the study and its series. This prepares them."""
         prepared = self.prepared()
-        largest = self.spec.bound({variable.key: variable.high for variable in self.variables})
+        largest = self.spec_at_end("high")
         scale = scale_doubts(largest.plant, prepared.inputs)
         years = ageing.notices(self.spec, prepared.inputs)
         own = *prepared.notices, *largest.dispatch.notices(largest.plant, prepared)

@@ -7,11 +7,12 @@ drains the battery, each takes the other's value. Energy is counted above the ba
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Lanes
 from hybridsize.kernels.components.bus import Powers, less_output, plus_output
 from hybridsize.kernels.components.inverter import to_ac, to_dc, within_rating
 from hybridsize.kernels.dispatch.situation import Reserve, Sizes
 from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.vectors.lanes import Lanes, clip, minimum, multiply_add, spread
+from hybridsize.kernels.vectors.lanes import clip, minimum, multiply_add, spread
 
 
 class Span(NamedTuple):
@@ -47,15 +48,13 @@ class Standing(NamedTuple):
 @by_model
 def _dc_kw(sizes: Any, powers: Powers, t: int) -> Lanes:
     """The renewables' output on the DC bus."""
+    return spread(0.0)
 
 
 @by_model
 def _with_reserve(reserve: Any, net_kw: Lanes, load_kw: Lanes, powers: Powers, t: int) -> Lanes:
     """The net load and the reserve."""
-
-
-_dc_kw.register(None)(lambda sizes, powers, t: spread(0.0))
-_with_reserve.register(None)(lambda reserve, net_kw, load_kw, powers, t: net_kw)
+    return net_kw
 
 
 @_dc_kw.register(Sizes)

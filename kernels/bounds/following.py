@@ -4,14 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybridsize.kernels.bounds.extremes import (
-    Extreme,
-    Span,
-    Standing,
-    drawn_kw,
-    standing,
-    stored_after,
-)
+from hybridsize.kernels.annotations import Lanes
+from hybridsize.kernels.bounds import extremes
+from hybridsize.kernels.bounds.extremes import Extreme, Span, Standing
 from hybridsize.kernels.bounds.mains import (
     GridTerms,
     least_discharge_kw,
@@ -31,16 +26,7 @@ from hybridsize.kernels.bounds.units import (
 from hybridsize.kernels.components.bus import Powers, unserved_kw
 from hybridsize.kernels.components.inverter import to_ac
 from hybridsize.kernels.jit import kernel, step
-from hybridsize.kernels.vectors.lanes import (
-    LANES,
-    Lanes,
-    any_of,
-    clip,
-    maximum,
-    minimum,
-    spread,
-    where,
-)
+from hybridsize.kernels.vectors.lanes import LANES, any_of, clip, maximum, minimum, spread, where
 from hybridsize.kernels.vectors.packs import put, take
 
 
@@ -110,17 +96,19 @@ def _after_forcing(
     poor, rich, limit_kw = box.poor, box.rich, terms.import_limit_kw
     # Unless the import is at its limit, the grid's rules may charge the battery as well.
     tied = terms.down | (power_kw.low > 0.0)
-    least_kw = drawn_kw(rich, low, low.net_kw - limit_kw.low - forced_kw.low)
+    least_kw = extremes.drawn_kw(rich, low, low.net_kw - limit_kw.low - forced_kw.low)
     left_kw = high.net_kw - limit_kw.high
-    most_kw = drawn_kw(poor, high, where(tied | box.unreserved, left_kw, -np.inf) - forced_kw.high)
+    most_kw = extremes.drawn_kw(
+        poor, high, where(tied | box.unreserved, left_kw, -np.inf) - forced_kw.high
+    )
     # Where no rating can be what starts a unit, one runs only beside a battery that is too empty.
     wanted_kw = low.wanted_kw - limit_kw.low
     able = to_ac(poor.inverter, low.dc_kw + poor.discharge_kw) >= wanted_kw
-    empty_kwh = maximum(drawn_kw(poor, low, wanted_kw), 0.0) * poor.kwh_per_kw_out
+    empty_kwh = maximum(extremes.drawn_kw(poor, low, wanted_kw), 0.0) * poor.kwh_per_kw_out
     running_kwh = where(able, minimum(high.stored_kwh, empty_kwh), high.stored_kwh)
     return Span(
-        where(tied, stored_after(poor, rich, low.stored_kwh, least_kw), 0.0),
-        where(forced_kw.high > 0.0, stored_after(rich, poor, running_kwh, most_kw), 0.0),
+        where(tied, extremes.stored_after(poor, rich, low.stored_kwh, least_kw), 0.0),
+        where(forced_kw.high > 0.0, extremes.stored_after(rich, poor, running_kwh, most_kw), 0.0),
     )
 
 
@@ -136,8 +124,8 @@ def bound_following(
         forces = any_of(all_running(box.units.large)[0] > 0.0)
 
         for t in range(len(powers.load)):
-            low = standing(poor, stored_kwh.low, powers, t)
-            high = standing(rich, stored_kwh.high, powers, t)
+            low = extremes.standing(poor, stored_kwh.low, powers, t)
+            high = extremes.standing(rich, stored_kwh.high, powers, t)
             terms, forced_kw = terms_of(link, schedule, t), no_span()
             stored_kwh = Span(
                 next_stored(link, terms, poor, rich, low, 0),
@@ -164,7 +152,7 @@ def bound_following(
             both = poor, rich, low, high
             discharge = Span(
                 discharge.low + least_discharge_kw(link, terms, both, forced_kw),
-                discharge.high + clip(drawn_kw(rich, low, low.net_kw), 0.0, high.give_kw),
+                discharge.high + clip(extremes.drawn_kw(rich, low, low.net_kw), 0.0, high.give_kw),
             )
             meter(link, schedule, (t, first), terms, both, forced_kw)
         put(totals, first, BoxUse(stored_kwh, discharge, lack, backups))

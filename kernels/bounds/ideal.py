@@ -6,10 +6,11 @@ a kWh that is kept back, or bought and stored, serves no more than a kWh later.
 
 from typing import NamedTuple
 
+from hybridsize.kernels.annotations import Lanes
 from hybridsize.kernels.bounds.extremes import Extreme, standing, stored_after
 from hybridsize.kernels.components.bus import Powers
 from hybridsize.kernels.jit import kernel
-from hybridsize.kernels.vectors.lanes import LANES, Lanes, maximum, spread, where
+from hybridsize.kernels.vectors.lanes import LANES, maximum, spread, where
 from hybridsize.kernels.vectors.packs import put, take
 
 
@@ -28,10 +29,8 @@ def bound_any_control(powers: Powers, plants: Extreme, ratings: Lanes, totals: U
         alone_kwh = helped_kwh = rich.start_kwh
         deficit = unserved = outage_steps = spread(0.0)
         for t in range(len(powers.load)):
-            alone, helped = (
-                standing(rich, alone_kwh, powers, t),
-                standing(rich, helped_kwh, powers, t),
-            )
+            alone = standing(rich, alone_kwh, powers, t)
+            helped = standing(rich, helped_kwh, powers, t)
             left_kw = alone.net_kw - rating_kw
             deficit += maximum(alone.net_kw - alone.give_kw, 0.0)
             unserved += maximum(left_kw - helped.give_kw, 0.0)

@@ -4,19 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hybridsize.kernels.annotations import Array, Lanes, Mask
 from hybridsize.kernels.bounds.extremes import Extreme, Span, Standing, drawn_kw, stored_after
 from hybridsize.kernels.components.inverter import to_ac
 from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.vectors.lanes import (
-    Array,
-    Lanes,
-    Mask,
-    clip,
-    maximum,
-    minimum,
-    spread,
-    where,
-)
+from hybridsize.kernels.vectors.lanes import clip, maximum, minimum, spread, where
 from hybridsize.kernels.vectors.packs import put, take
 
 
@@ -60,6 +52,8 @@ class GridTerms(NamedTuple):
 @by_model
 def terms_of(link: Any, schedule: Any, t: int) -> GridTerms:
     """Without a grid, nothing can be imported."""
+    never = spread(0.0) > 0.0
+    return GridTerms(Span(spread(0.0), spread(0.0)), spread(0.0) <= 0.0, never, never, never, never)
 
 
 @by_model
@@ -67,11 +61,14 @@ def next_stored(
     link: Any, terms: GridTerms, own: Extreme, other: Extreme, now: Any, end: int
 ) -> Lanes:
     """An extreme's energy after a step without forced output. `end` is 0 if poor and 1 if rich."""
+    return stored_after(own, other, now.stored_kwh, drawn_kw(other, now, now.net_kw))
 
 
 @by_model
 def least_discharge_kw(link: Any, terms: GridTerms, box: Any, forced_kw: Span) -> Lanes:
     """Of any design's battery. `box` is the poor and the rich extreme, and how each stands."""
+    poor, _, low, high = box
+    return clip(drawn_kw(poor, high, high.net_kw - forced_kw.high), 0.0, low.give_kw)
 
 
 @by_model
@@ -79,20 +76,6 @@ def meter(
     link: Any, schedule: Any, place: Any, terms: GridTerms, box: Any, forced_kw: Span
 ) -> None:
     """Add the step to its register. `place` is the step and the first box."""
-
-
-@terms_of.register(None)
-def _no_terms(link: Any, schedule: Any, t: int) -> GridTerms:
-    never = spread(0.0) > 0.0
-    return GridTerms(Span(spread(0.0), spread(0.0)), spread(0.0) <= 0.0, never, never, never, never)
-
-
-@next_stored.register(None)
-def _alone(link: Any, terms: GridTerms, own: Extreme, other: Extreme, now: Any, end: int) -> Lanes:
-    return stored_after(own, other, now.stored_kwh, drawn_kw(other, now, now.net_kw))
-
-
-meter.register(None)(lambda link, schedule, place, terms, box, forced_kw: None)
 
 
 @terms_of.register(Link)
@@ -127,12 +110,6 @@ def _linked(
     shaved_kwh = maximum(_asked(own, other, now, now.net_kw - link.shave_above_kw), kept_kwh)
     limited_kwh = _asked(own, other, now, now.net_kw - terms.import_limit_kw[end])
     return minimum(minimum(level, shaved_kwh), limited_kwh)
-
-
-@least_discharge_kw.register(None)
-def _served_kw(link: Any, terms: GridTerms, box: Any, forced_kw: Span) -> Lanes:
-    poor, _, low, high = box
-    return clip(drawn_kw(poor, high, high.net_kw - forced_kw.high), 0.0, low.give_kw)
 
 
 @least_discharge_kw.register(Link)

@@ -6,6 +6,7 @@ the rest.
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Lanes, Mask, Pair
 from hybridsize.kernels.bounds.extremes import Span
 from hybridsize.kernels.components.choice import (
     SmallestFit,
@@ -16,16 +17,7 @@ from hybridsize.kernels.components.choice import (
     to_start,
 )
 from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.vectors.lanes import (
-    Lanes,
-    Mask,
-    any_of,
-    clip,
-    maximum,
-    minimum,
-    spread,
-    where,
-)
+from hybridsize.kernels.vectors.lanes import any_of, clip, maximum, minimum, spread, where
 
 _JUST_PAST = 1e-3  # of a tie
 
@@ -47,43 +39,43 @@ class UnitRange(NamedTuple):
 @by_model
 def services(choice: Any, units: Any, need_kw: Span, power_kw: Span) -> Any:
     """Each backup's `Service`, and the span of the output that their minimum loads force."""
+    return _in_order(units.small, units.large, need_kw, power_kw)
 
 
 @by_model
 def idle(units: Any) -> tuple[Service, ...]:
     """A `Service` of zeros for each backup."""
+    return ()
 
 
 @by_model
 def added(sums: Any, more: Any) -> tuple[Service, ...]:
     """The sums after one more step."""
+    return ()
 
 
 @by_model
-def all_running(units: Any) -> tuple[Lanes, Lanes]:
+def all_running(units: Any) -> Pair:
     """The least and the most that all units give together."""
+    return 0.0, 0.0
 
 
 @by_model
 def _in_order(small: Any, large: Any, need_kw: Span, power_kw: Span) -> Any:
     """`services`, of the need and the power that the earlier backups' ratings leave."""
+    return (), no_span()
 
 
 @by_model
 def _shared(units: Any, started: Any, choice: Any, extra_kw: Span, room_kw: Lanes) -> Any:
     """Each backup's `Service` when these units run."""
+    return ()
 
 
 @by_model
 def _widened(found: Any, more: Any, mask: Mask) -> tuple[Service, ...]:
     """Services that hold `more` too, where the mask is true."""
-
-
-idle.register(None)(lambda units: ())
-added.register(None)(lambda sums, more: ())
-all_running.register(None)(lambda units: (0.0, 0.0))
-_shared.register(None)(lambda units, started, choice, extra_kw, room_kw: ())
-_widened.register(None)(lambda found, more, mask: ())
+    return ()
 
 
 @step
@@ -103,11 +95,10 @@ def _joined(a: Span, b: Span, mask: Mask) -> Span:
 
 
 idle.register(tuple)(lambda units: (Service(no_span(), no_span()), *idle(units[1:])))
-_in_order.register(None)(lambda small, large, need_kw, power_kw: ((), no_span()))
 
 
 @all_running.register(tuple)
-def _all_running(units: Any) -> tuple[Lanes, Lanes]:
+def _all_running(units: Any) -> Pair:
     own, (min_kw, max_kw) = units[0], all_running(units[1:])
     return own.free * own.min_kw + min_kw, own.free * own.max_kw + max_kw
 
@@ -116,11 +107,6 @@ def _all_running(units: Any) -> tuple[Lanes, Lanes]:
 def _added(sums: Any, more: Any) -> tuple[Service, ...]:
     own = Service(_plus(sums[0].on, more[0].on), _plus(sums[0].power_kw, more[0].power_kw))
     return (own, *added(sums[1:], more[1:]))
-
-
-@services.register(None)
-def _ordered(choice: Any, units: Any, need_kw: Span, power_kw: Span) -> Any:
-    return _in_order(units.small, units.large, need_kw, power_kw)
 
 
 @_in_order.register(tuple)

@@ -7,6 +7,7 @@ Its filters give powers, which are summed once for the whole stage.
 import math
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.cascade.stages import (
     AHEAD,
     BEFORE,
@@ -29,27 +30,9 @@ from hybridsize.kernels.cascade.stages import (
     stage_start,
 )
 from hybridsize.kernels.jit import by_model, kernel, step
-from hybridsize.kernels.vectors.along import (
-    Cursor,
-    cursor,
-    last_lane,
-    least_of,
-    load,
-    most_of,
-    nothing_earlier,
-    save,
-    sliding_sum,
-    sum_of,
-)
-from hybridsize.kernels.vectors.lanes import (
-    LANES,
-    Array,
-    Lanes,
-    maximum,
-    minimum,
-    multiply_add,
-    spread,
-)
+from hybridsize.kernels.vectors import along
+from hybridsize.kernels.vectors.along import Cursor
+from hybridsize.kernels.vectors.lanes import LANES, maximum, minimum, multiply_add, spread
 
 
 class Centred(NamedTuple):
@@ -76,15 +59,15 @@ def window_sum(taps: Any, i: int) -> Lanes:
     """A filter's output before its gain."""
 
 
-window_sum.register(Centred)(lambda taps, i: load(taps.ahead, i) - load(taps.behind, i))
+window_sum.register(Centred)(lambda taps, i: along.load(taps.ahead, i) - along.load(taps.behind, i))
 
 
 @window_sum.register(Compensated)
 def _compensated_sum(taps: Compensated, i: int) -> Lanes:
-    behind = load(taps.behind, i)
-    measured = (load(taps.now, i) - behind) + (load(taps.before, i) - behind)
-    coming = load(taps.forecast.ahead, i) - load(taps.forecast_now, i)
-    past = load(taps.forecast_before, i) - load(taps.forecast.behind, i)
+    behind = along.load(taps.behind, i)
+    measured = (along.load(taps.now, i) - behind) + (along.load(taps.before, i) - behind)
+    coming = along.load(taps.forecast.ahead, i) - along.load(taps.forecast_now, i)
+    past = along.load(taps.forecast_before, i) - along.load(taps.forecast.behind, i)
     return multiply_add(taps.factor, coming - past, measured)
 
 
@@ -136,11 +119,11 @@ def _take_share(cascade: Stages, signal: int, stage: int, device: int, taps: Any
     for i in range(0, BLOCK, LANES):
         value = window_sum(taps, i)
         lowest, highest, total = minimum(lowest, value), maximum(highest, value), total + value
-        save(values, i, value)
+        along.save(values, i, value)
         if earlier:
-            save(taken, i, multiply_add(load(taken, i), taken_gain, value * gain))
-    lowest_kw, highest_kw = gain * least_of(lowest), gain * most_of(highest)
-    return Output(values, gain, lowest_kw, highest_kw, gain * sum_of(total))
+            along.save(taken, i, multiply_add(along.load(taken, i), taken_gain, value * gain))
+    lowest_kw, highest_kw = gain * along.least_of(lowest), gain * along.most_of(highest)
+    return Output(values, gain, lowest_kw, highest_kw, gain * along.sum_of(total))
 
 
 @step
@@ -163,20 +146,20 @@ def pass_on(cascade: Stages, stage: int, t: int) -> None:
         offered = stage_input(cascade, signal, stage, t, NOW)
         values, rest = buffer(cascade, TAKEN + signal), ring(cascade, signal, stage + 1, t)
         # Each lane's sum rounds in its own way, so they start anew, and small, in every block.
-        before, taken, earlier = cascade.taken[signal, stage], spread(0.0), nothing_earlier()
+        before, taken, earlier = cascade.taken[signal, stage], spread(0.0), along.nothing_earlier()
         for i in range(0, BLOCK, LANES):
             fetch_ahead(cascade, signal, stage, t, i)
-            lately, earlier = sliding_sum(values, i, earlier)
+            lately, earlier = along.sliding_sum(values, i, earlier)
             taken = multiply_add(lately, gain, taken)
-            save(rest, i, load(offered, i) - before - taken)
-        cascade.taken[signal, stage] += last_lane(taken)
+            along.save(rest, i, along.load(offered, i) - before - taken)
+        cascade.taken[signal, stage] += along.last_lane(taken)
         close_ring(cascade, signal, stage + 1, t)
 
 
 @step
 def _write(taps: Any, gain: float, mean_kw: float, powers: Cursor) -> None:
     for i in range(0, BLOCK, LANES):
-        save(powers, i, multiply_add(window_sum(taps, i), gain, mean_kw))
+        along.save(powers, i, multiply_add(window_sum(taps, i), gain, mean_kw))
 
 
 @kernel
@@ -185,9 +168,8 @@ def references(cascade: Stages, done: int, first: int, powers: Array) -> None:
 
     `done` is the block at which the last call stopped, or at first `-2 * cascade.lead[0]`.
     """
-    stages = len(cascade.lead)
     for block in range(done, first + powers.shape[1] // BLOCK):
-        for stage in range(stages):
+        for stage in range(len(cascade.lead)):
             t, is_due = stage_start(cascade, stage, block)
             devices = range(cascade.first_device[stage], cascade.first_device[stage + 1])
             if is_due and cascade.passed_on[stage]:
@@ -197,7 +179,7 @@ def references(cascade: Stages, done: int, first: int, powers: Array) -> None:
             if block < first:
                 continue
             for device in devices:
-                now, out = block * BLOCK, cursor(powers[device], (block - first) * BLOCK)
+                now, out = block * BLOCK, along.cursor(powers[device], (block - first) * BLOCK)
                 gain, mean_kw = cascade.gain[device], cascade.mean_kw[device]
                 if cascade.compensated and cascade.passed_on[stage]:
                     _write(compensated(cascade, stage, device, now), gain, mean_kw, out)

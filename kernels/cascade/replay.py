@@ -7,6 +7,7 @@ stretch of steps, so that each keeps its state in registers.
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.components.backup import (
     BackupModel,
     BackupUse,
@@ -27,8 +28,6 @@ from hybridsize.kernels.components.wear import supercapacitor_wear
 from hybridsize.kernels.jit import by_model, kernel, step
 from hybridsize.kernels.vectors.lanes import (
     LANES,
-    Array,
-    Lanes,
     any_of,
     clip,
     first_lane,
@@ -58,9 +57,9 @@ class Alone(NamedTuple):
 @by_model
 def _own(alone: Any, taken: Any) -> Any:
     """Lanes, or the number of the only design."""
+    return taken
 
 
-_own.register(None)(lambda alone, taken: taken)
 _own.register(Alone)(lambda alone, taken: first_design(taken))
 
 
@@ -96,10 +95,8 @@ def _reference_kw(state: State, row: Array) -> Lanes:
 @step
 def _run_source(devices: Devices, state: State, turn: _Turn, zero_kw: Lanes) -> None:
     at = turn.device * LANES
-    fields = (
-        *_take(state, devices.sources, at)[:-1],
-        devices.sources.efficiency_lines[turn.device],
-    )
+    lines = devices.sources.efficiency_lines[turn.device]
+    fields = (*_take(state, devices.sources, at)[:-1], lines)
     unit = Stack(*fields)
     use, squared = _take(state, state.sources, at), _take(state, state.worn, at)
     is_curved = devices.kind[turn.device] == CURVED_SOURCE

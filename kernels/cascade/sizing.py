@@ -6,6 +6,7 @@ those leave open. Energy is what a device has delivered since the start, in kW·
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.cascade.filters import Output, pass_on, run_filter
 from hybridsize.kernels.cascade.stages import (
     BEFORE,
@@ -19,23 +20,11 @@ from hybridsize.kernels.cascade.stages import (
     stage_start,
 )
 from hybridsize.kernels.jit import kernel, step
-from hybridsize.kernels.vectors.along import (
-    Cursor,
-    first_register,
-    least_of,
-    load,
-    most_of,
-    moved,
-    nothing_earlier,
-    save,
-    sliding_sum,
-    sum_of,
-)
+from hybridsize.kernels.vectors import along
+from hybridsize.kernels.vectors.along import Cursor
 from hybridsize.kernels.vectors.lanes import (
     LANES,
     REGISTER,
-    Array,
-    Lanes,
     magnitude,
     maximum,
     minimum,
@@ -78,27 +67,30 @@ class Duties(NamedTuple):
 
 @step
 def _extremes(values: Cursor) -> Any:
-    lowest = highest = load(values, 0)
+    lowest = highest = along.load(values, 0)
     for i in range(LANES, BLOCK, LANES):
-        lowest, highest = minimum(lowest, load(values, i)), maximum(highest, load(values, i))
-    return least_of(lowest), most_of(highest)
+        lowest, highest = (
+            minimum(lowest, along.load(values, i)),
+            maximum(highest, along.load(values, i)),
+        )
+    return along.least_of(lowest), along.most_of(highest)
 
 
 @step
 def _sum_of_squares(values: Cursor) -> float:
     even = odd = spread(0.0)
     for i in range(0, BLOCK, 2 * LANES):
-        a, b = load(values, i), load(values, i + LANES)
+        a, b = along.load(values, i), along.load(values, i + LANES)
         even, odd = multiply_add(a, a, even), multiply_add(b, b, odd)
-    return sum_of(even + odd)
+    return along.sum_of(even + odd)
 
 
 @step
 def _sum_of_magnitudes(values: Cursor) -> float:
     total = spread(0.0)
     for i in range(0, BLOCK, 2 * LANES):
-        total += magnitude(load(values, i)) + magnitude(load(values, i + LANES))
-    return sum_of(total)
+        total += magnitude(along.load(values, i)) + magnitude(along.load(values, i + LANES))
+    return along.sum_of(total)
 
 
 @step
@@ -106,13 +98,13 @@ def _with_mean(cascade: Stages, output: Output, mean_kw: float, steps: int) -> O
     """Steps beyond the year are steps without power."""
     powers, total = buffer(cascade, WITH_MEAN), spread(0.0)
     for i in range(0, BLOCK, LANES):
-        save(powers, i, multiply_add(load(output.values, i), output.gain, mean_kw))
+        along.save(powers, i, multiply_add(along.load(output.values, i), output.gain, mean_kw))
     for i in range(steps, BLOCK):
         powers[i] = 0.0
     for i in range(0, BLOCK, LANES):
-        total += load(powers, i)
+        total += along.load(powers, i)
     lowest_kw, highest_kw = _extremes(powers)
-    return Output(powers, 1.0, lowest_kw, highest_kw, sum_of(total))
+    return Output(powers, 1.0, lowest_kw, highest_kw, along.sum_of(total))
 
 
 @step
@@ -120,15 +112,15 @@ def _count_source_steps(duties: Duties, device: int, powers: Cursor, zero_kw: fl
     powers[-1], duty = duties.last_kw[device], duties.source
     output = squared = running_steps = starts = spread(0.0)
     for i in range(0, BLOCK, LANES):
-        running = load(powers, i) > zero_kw
-        power_kw = where(running, load(powers, i), 0.0)
+        running = along.load(powers, i) > zero_kw
+        power_kw = where(running, along.load(powers, i), 0.0)
         output, squared = output + power_kw, multiply_add(power_kw, power_kw, squared)
         running_steps += where(running, 1.0, 0.0)
-        starts += where(running & (load(powers, i - 1) <= zero_kw), 1.0, 0.0)
-    duty.output[device] += sum_of(output)
-    duty.output_squared[device] += sum_of(squared)
-    duty.running_steps[device] += sum_of(running_steps)
-    duty.starts[device] += sum_of(starts)
+        starts += where(running & (along.load(powers, i - 1) <= zero_kw), 1.0, 0.0)
+    duty.output[device] += along.sum_of(output)
+    duty.output_squared[device] += along.sum_of(squared)
+    duty.running_steps[device] += along.sum_of(running_steps)
+    duty.starts[device] += along.sum_of(starts)
 
 
 @step
@@ -154,18 +146,18 @@ def _count_source(
 
 @step
 def _energies(cascade: Stages, output: Output, before: float) -> Cursor:
-    energies, total, earlier = buffer(cascade, ENERGY), spread(0.0), nothing_earlier()
+    energies, total, earlier = buffer(cascade, ENERGY), spread(0.0), along.nothing_earlier()
     output.values[-1] = 0.0
     for i in range(0, BLOCK, LANES):
-        lately, earlier = sliding_sum(output.values, i, earlier)
+        lately, earlier = along.sliding_sum(output.values, i, earlier)
         total += lately
-        save(energies, i, multiply_add(total, output.gain, before))
+        along.save(energies, i, multiply_add(total, output.gain, before))
     return energies
 
 
 @step
 def _plus(total: Lanes, a: Any, b: Any) -> Lanes:
-    return first_register(multiply_add(a, b, total))
+    return along.first_register(multiply_add(a, b, total))
 
 
 @step
@@ -176,7 +168,7 @@ def _count_moments(duties: Duties, device: int, energies: Cursor, origin: float)
     """
     m1, m2, m3, m4, m5, m6, m7, m8, m9, m10, m11, m12 = take(duties.moments, device * LANES)
     for i in range(0, BLOCK, REGISTER):
-        e1 = load(energies, i) - origin
+        e1 = along.load(energies, i) - origin
         e2 = e1 * e1
         e3 = e2 * e1
         m1, m2, m3 = _plus(m1, e1, 1.0), _plus(m2, e2, 1.0), _plus(m3, e3, 1.0)
@@ -211,7 +203,7 @@ def _count_storage(
     wears = duties.kind[device] == SUPERCAPACITOR
     if is_open or wears:
         if is_plain and device == len(duties.kind) - 1:  # a residual's energy is its input
-            energies = moved(
+            energies = along.moved(
                 stage_input(cascade, MEASURED, len(cascade.lead) - 1, t - 1, BEFORE), 1
             )
             origin = energies[-1] - before
@@ -230,9 +222,9 @@ def _count_storage(
 
 @kernel
 def run_sizing(cascade: Stages, duties: Duties, zero_kw: float) -> None:
-    stages, year = len(cascade.lead), cascade.sums.shape[1] - BLOCK
+    year = cascade.sums.shape[1] - BLOCK
     for block in range(-2 * cascade.lead[0], -(-year // BLOCK)):
-        for stage in range(stages):
+        for stage in range(len(cascade.lead)):
             t, is_due = stage_start(cascade, stage, block)
             if not is_due:
                 continue

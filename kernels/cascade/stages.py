@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hybridsize.kernels.annotations import Array
 from hybridsize.kernels.jit import kernel, step
 from hybridsize.kernels.vectors.along import Cursor, cursor, load, prefetch, save
-from hybridsize.kernels.vectors.lanes import LANES, Array, multiply_add, spread
+from hybridsize.kernels.vectors.lanes import LANES, multiply_add, spread
 
 BLOCK = 512  # steps
 CACHE_LINE = 8  # numbers

@@ -2,18 +2,10 @@
 
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.vectors.lanes import (
-    Array,
-    Lanes,
-    Mask,
-    clip,
-    maximum,
-    minimum,
-    spread,
-    sqrt,
-    where,
-)
+from hybridsize.kernels.annotations import Array, Lanes, Mask, Pair
+from hybridsize.kernels.jit import by_model, each, step
+from hybridsize.kernels.vectors.lanes import clip, maximum, minimum, spread, sqrt, where
+from hybridsize.kernels.vectors.packs import zeroed
 
 
 class BackupModel(NamedTuple):
@@ -74,45 +66,23 @@ def may_run(unit: Any, on: Mask, so_far: BackupUse) -> Mask:
 
 
 @step
-def unused_backup() -> BackupUse:
-    zero = spread(0.0)
-    return BackupUse(zero, zero, zero, zero, zero, zero, zero, zero)
-
-
-@step
 def stopped(so_far: BackupUse) -> BackupUse:
     """`use_backup` for a step in which no lane runs."""
     return BackupUse(spread(0.0), *so_far[1:])
 
 
-@by_model
-def unused_backups(units: Any) -> tuple[BackupUse, ...]:
-    """`unused_backup` for each of several."""
-
-
-@by_model
-def all_stopped(uses: Any) -> tuple[BackupUse, ...]:
-    """`stopped` for each of several."""
-
-
-@by_model
-def powers_kw(uses: Any) -> tuple[Lanes, ...]:
-    """The present output of each of several."""
+unused_backups = each(step(lambda unit: zeroed(BackupUse)))
+all_stopped = each(stopped)
+powers_kw = each(step(lambda use: use.power_kw))
 
 
 @by_model
 def joint_kw(uses: Any) -> Lanes:
     """The present output of several together."""
+    return -0.0  # which, unlike 0.0, costs no addition
 
 
-joint_kw.register(None)(lambda uses: -0.0)  # which, unlike 0.0, costs no addition
 joint_kw.register(tuple)(lambda uses: uses[0].power_kw + joint_kw(uses[1:]))
-unused_backups.register(None)(lambda units: ())
-unused_backups.register(tuple)(lambda units: (unused_backup(), *unused_backups(units[1:])))
-all_stopped.register(None)(lambda uses: ())
-all_stopped.register(tuple)(lambda uses: (stopped(uses[0]), *all_stopped(uses[1:])))
-powers_kw.register(None)(lambda uses: ())
-powers_kw.register(tuple)(lambda uses: (uses[0].power_kw, *powers_kw(uses[1:])))
 output_range.register(BackupModel)(lambda unit, previous_kw: (unit.min_kw, unit.max_kw, False))
 may_run.register(BackupModel)(lambda unit, on, so_far: on)
 may_run.register(Stack)(lambda unit, on, so_far: on | (so_far.power_kw > 0.0))
@@ -157,15 +127,13 @@ def _use_stack(unit: Stack, so_far: BackupUse, power_kw: Lanes) -> BackupUse:
     load, efficiency = operating_point(unit, power_kw)
     hydrogen = so_far.hydrogen + where(power_kw > 0.0, load / efficiency, 0.0)
     plain = use_backup(BackupModel(unit.min_kw, unit.max_kw), so_far, power_kw)
-    now, output, running_steps, starts, peak_kw, _, _, _ = plain
-    squared = so_far.load_squared + load * load
-    return BackupUse(
-        now, output, running_steps, starts, peak_kw, plain.load + load, squared, hydrogen
-    )
+    _, output, steps, starts, peak_kw, loads, squared, _ = plain
+    loads, squared = loads + load, squared + load * load
+    return BackupUse(power_kw, output, steps, starts, peak_kw, loads, squared, hydrogen)
 
 
 @step
-def operating_point(unit: Stack, power_kw: Lanes) -> tuple[Lanes, Lanes]:
+def operating_point(unit: Stack, power_kw: Lanes) -> Pair:
     """The stack's load and efficiency when the bus gets `power_kw`.
 
     The bus gets load · (converter − heater / efficiency) of the size. On each line of the
@@ -176,9 +144,8 @@ def operating_point(unit: Stack, power_kw: Lanes) -> tuple[Lanes, Lanes]:
     intercept = unit.efficiency_scale * lines[0, INTERCEPT]
     slope = unit.efficiency_scale * lines[0, SLOPE]
     if lines.shape[0] == 1:
-        return where(
-            power_kw > 0.0, share * (1.0 / (converter - heater / intercept)), 0.0
-        ), intercept
+        load = share * (1.0 / (converter - heater / intercept))
+        return where(power_kw > 0.0, load, 0.0), intercept
     for line in range(1, lines.shape[0]):
         knot = lines[line, FROM_LOAD]
         next_intercept = unit.efficiency_scale * lines[line, INTERCEPT]

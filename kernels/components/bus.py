@@ -5,16 +5,9 @@ Sums are in kW·steps and counts in steps. The engine turns them into kWh and ho
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.jit import step
-from hybridsize.kernels.vectors.lanes import (
-    Array,
-    Lanes,
-    maximum,
-    minimum,
-    multiply_add,
-    spread,
-    where,
-)
+from hybridsize.kernels.vectors.lanes import maximum, minimum, multiply_add, spread, where
 
 _ROUNDING = 1e-10  # of a sum over the steps
 
@@ -61,9 +54,15 @@ def less_output(power_kw: Lanes, sizes_kw: Any, per_kw: Any, index: Any) -> Lane
 
 
 @step
-def no_supply() -> Supply:
-    zero = spread(0.0)
-    return Supply(zero, zero, zero, zero, zero, zero)
+def net_load_kw(sizes: Any, powers: Powers, index: Any) -> Lanes:
+    """The load less the renewables, whose `sizes` are `wind_kw` and `pv_kw`."""
+    net_kw = less_output(spread(powers.load[index]), sizes.wind_kw, powers.wind, index)
+    return less_output(net_kw, sizes.pv_kw, powers.pv, index)
+
+
+@step
+def renewables_kw(sizes: Any, powers: Powers, index: Any) -> Lanes:
+    return output_kw(sizes.wind_kw, powers.wind, index) + output_kw(sizes.pv_kw, powers.pv, index)
 
 
 @step
@@ -109,12 +108,12 @@ def count_supply(so_far: Supply, shortfall_kw: Lanes, spilled_kw: Lanes, zero_kw
 
 
 @step
-def balanced(counted: Supply, summed: Powers, wind_kw: Any, pv_kw: Any, others: Lanes) -> Supply:
+def balanced(counted: Supply, summed: Powers, sizes: Any, others: Lanes) -> Supply:
     """With the spill that balances the bus, which spares a kernel from counting it at each step.
 
     `summed` holds each series' sum, and `others` is the net output of all but wind and PV.
     """
-    given = output_kw(wind_kw, summed.wind, 0) + output_kw(pv_kw, summed.pv, 0) + counted.unserved
+    given = renewables_kw(sizes, summed, 0) + counted.unserved
     spilled = (given + others) - summed.load[0]
     spilled = where(spilled > _ROUNDING * (given + summed.load[0]), spilled, 0.0)
     return Supply(counted.unserved, spilled, *counted[2:])

@@ -6,10 +6,9 @@ A need comes less the power that counts as zero, so that rounding starts no unit
 from math import inf
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.jit import by_model, step
+from hybridsize.kernels.annotations import Lanes, Mask, Pair
+from hybridsize.kernels.jit import by_model, each, step
 from hybridsize.kernels.vectors.lanes import (
-    Lanes,
-    Mask,
     any_of,
     clip,
     maximum,
@@ -53,61 +52,54 @@ def fewest(units: Units, need_kw: Lanes) -> Lanes:
 @by_model
 def to_start(choice: Any, units: Any, need_kw: Lanes) -> tuple[Lanes, ...]:
     """How many of each backup's free units start."""
+    return _in_order(units, need_kw)
 
 
 @by_model
-def portion(choice: Any, own_kw: Lanes, extra_kw: Lanes, room_kw: Lanes) -> tuple[Lanes, Lanes]:
+def portion(choice: Any, own_kw: Lanes, extra_kw: Lanes, room_kw: Lanes) -> Pair:
     """What a backup with `own_kw` of all `room_kw` gives of `extra_kw`, and that for the next."""
+    given_kw = clip(extra_kw, 0.0, own_kw)
+    return given_kw, extra_kw - given_kw
 
 
 @by_model
 def kept_rating_kw(units: Any) -> Lanes:
     """The joint rating of the units that must stay on."""
+    return NOTHING
 
 
 @by_model
-def joint_range(units: Any, started: Any) -> tuple[Lanes, Lanes]:
+def joint_range(units: Any, started: Any) -> Pair:
     """The least and the most that the kept and the started units give together."""
+    return NOTHING, NOTHING
 
 
 @by_model
 def _in_order(units: Any, need_kw: Lanes) -> tuple[Lanes, ...]:
     """Each backup covers what the earlier ones leave."""
-
-
-@by_model
-def _all_free(units: Any) -> tuple[Lanes, ...]:
-    """Start every unit."""
+    return ()
 
 
 @by_model
 def _smallest(rest: Any, first: Units, need_kw: Lanes, tie_kw: Lanes) -> _Fit:
     """The smallest fit among the units of `first` and the rest. Failing that, several give all."""
+    started = round_up(maximum(need_kw, 0.0) * first.per_kw)
+    covers = need_kw <= first.free * first.max_kw
+    return _Fit((started,), where(covers, started * _rank(first, tie_kw), inf))
 
 
 @by_model
 def either(chosen: Any, otherwise: Any, mask: Mask) -> tuple[Lanes, ...]:
     """`where`, on tuples."""
+    return ()
 
 
-kept_rating_kw.register(None)(lambda units: NOTHING)
-joint_range.register(None)(lambda units, started: (NOTHING, NOTHING))
-_in_order.register(None)(lambda units, need_kw: ())
-_all_free.register(None)(lambda units: ())
-_all_free.register(tuple)(lambda units: (units[0].free, *_all_free(units[1:])))
-either.register(None)(lambda chosen, otherwise, mask: ())
-to_start.register(None)(lambda choice, units, need_kw: _in_order(units, need_kw))
+_all_free = each(step(lambda units: units.free))
 
 
 @to_start.register(SmallestFit)
 def _smallest_fit(choice: Any, units: Any, need_kw: Lanes) -> tuple[Lanes, ...]:
     return _smallest(units[1:], units[0], need_kw, choice.tie_kw).started
-
-
-@portion.register(None)
-def _first_served(choice: Any, own_kw: Lanes, extra_kw: Lanes, room_kw: Lanes) -> Any:
-    given_kw = clip(extra_kw, 0.0, own_kw)
-    return given_kw, extra_kw - given_kw
 
 
 @portion.register(SmallestFit)
@@ -121,7 +113,7 @@ def _kept_rating_kw(units: Any) -> Lanes:
 
 
 @joint_range.register(tuple)
-def _joint_range(units: Any, started: Any) -> tuple[Lanes, Lanes]:
+def _joint_range(units: Any, started: Any) -> Pair:
     on, (min_kw, max_kw) = units[0].kept + started[0], joint_range(units[1:], started[1:])
     return multiply_add(on, units[0].min_kw, min_kw), multiply_add(on, units[0].max_kw, max_kw)
 
@@ -140,13 +132,6 @@ def _either_first(chosen: Any, otherwise: Any, mask: Mask) -> tuple[Lanes, ...]:
 @step
 def _rank(units: Units, tie_kw: Lanes) -> Lanes:
     return units.max_kw + 4.0 * tie_kw
-
-
-@_smallest.register(None)
-def _smallest_of_one(rest: Any, first: Units, need_kw: Lanes, tie_kw: Lanes) -> _Fit:
-    started = round_up(maximum(need_kw, 0.0) * first.per_kw)
-    covers = need_kw <= first.free * first.max_kw
-    return _Fit((started,), where(covers, started * _rank(first, tie_kw), inf))
 
 
 @_smallest.register(tuple)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.components.choice import (
     SmallestFit,
     by_room,
@@ -17,7 +18,7 @@ from hybridsize.kernels.components.choice import (
     to_start,
 )
 from hybridsize.kernels.jit import by_model
-from hybridsize.kernels.vectors.lanes import LANES, Array, Lanes, any_of, spread, where
+from hybridsize.kernels.vectors.lanes import LANES, any_of, spread, where
 from hybridsize.kernels.vectors.packs import put, take
 
 _AT_ONCE = 4  # rows between two branches, which are hard to predict
@@ -41,6 +42,7 @@ def tabulate(choice: Any, units: Any) -> None:
 @by_model
 def _read(units: Any, row: Array, column: int) -> tuple[Lanes, ...]:
     """One number for each backup, from a column on."""
+    return ()
 
 
 @by_model
@@ -48,11 +50,8 @@ def _write(started: Any, row: Array, column: int) -> None:
     """The reverse of `_read`."""
 
 
-tabulate.register(None)(lambda choice, units: None)
 tabulate.register(SmallestFit)(lambda choice, units: None)
 portion.register(FitTable)(by_room)
-_read.register(None)(lambda units, row, column: ())
-_write.register(None)(lambda started, row, column: None)
 
 
 @_read.register(tuple)

@@ -6,27 +6,19 @@ the rest. That unrolls while compiling.
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Array, Lanes, Mask
 from hybridsize.kernels.components.backup import (
     BackupUse,
     may_run,
     output_range,
-    unused_backup,
+    stopped,
     use_backup,
 )
 from hybridsize.kernels.components.choice import NOTHING, Units, fewest, portion
 from hybridsize.kernels.components.hydrogen import fuelled
-from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.vectors.lanes import (
-    Array,
-    Lanes,
-    Mask,
-    maximum,
-    minimum,
-    multiply_add,
-    spread,
-    where,
-)
-from hybridsize.kernels.vectors.packs import put, take
+from hybridsize.kernels.jit import by_model, each, step
+from hybridsize.kernels.vectors.lanes import maximum, minimum, multiply_add, spread, where
+from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 
 class MinRun(NamedTuple):
@@ -63,6 +55,7 @@ class Turn(NamedTuple):
 @by_model
 def _held(min_run: Any, starts: Lanes, t: int) -> Lanes:
     """The units that started too recently to stop."""
+    return spread(NOTHING)
 
 
 @by_model
@@ -78,12 +71,9 @@ def _forget(min_run: Any) -> None:
 @by_model
 def _may_hold(min_run: Any, on: Lanes) -> Mask:
     """Where `_held` could be above zero."""
+    return False
 
 
-_held.register(None)(lambda min_run, starts, t: spread(NOTHING))
-_note.register(None)(lambda min_run, starts, t: None)
-_forget.register(None)(lambda min_run: None)
-_may_hold.register(None)(lambda min_run, on: False)
 _may_hold.register(MinRun)(lambda min_run, on: on > 0.0)
 
 
@@ -103,29 +93,27 @@ def _forget_starts(min_run: MinRun) -> None:
         put(min_run.starts[row], 0, spread(0.0))
 
 
-@by_model
-def unused_fleet(groups: Any) -> tuple[Running, ...]:
-    """Before the first step."""
+@each
+@step
+def unused_fleet(group: Group) -> Running:
+    _forget(group.min_run)
+    return Running(spread(0.0), zeroed(BackupUse))
 
 
-@by_model
-def fleet_stopped(fleet: Any) -> tuple[Running, ...]:
-    """After a step in which no lane runs a unit."""
-
-
-@by_model
-def fleet_uses(fleet: Any) -> tuple[BackupUse, ...]:
-    """Each backup's sums."""
+fleet_stopped = each(step(lambda running: Running(spread(0.0), stopped(running.use))))
+fleet_uses = each(step(lambda running: running.use))
 
 
 @by_model
 def may_stay(groups: Any, fleet: Any, charging: Mask) -> Mask:
     """Where a unit may run unasked: for its ramp, for its least run, or as it is `charging`."""
+    return False
 
 
 @by_model
 def available(groups: Any, fleet: Any, tank: Any, absorb_kw: Any, turn: Turn) -> tuple[Units, ...]:
     """What each backup can do. Running units stay on for as much as an `Absorb`, if given."""
+    return ()
 
 
 @by_model
@@ -135,6 +123,7 @@ def run_fleet(groups: Any, fleet: Any, units: Any, started: Any, tank: Any, spli
     `split` is the unit choice, the power wanted beyond all minimums, all room above them, and the
     `Turn`.
     """
+    return (), tank
 
 
 class Absorb(NamedTuple):
@@ -144,34 +133,13 @@ class Absorb(NamedTuple):
 @by_model
 def _staying(absorb: Any, units: Units, on: Lanes, zero_kw: float) -> Any:
     """How many running units stay on to charge, and what they leave to the next backup's."""
-
-
-_staying.register(None)(lambda absorb, units, on, zero_kw: (spread(NOTHING), None))
-unused_fleet.register(None)(lambda groups: ())
-fleet_stopped.register(None)(lambda fleet: ())
-fleet_uses.register(None)(lambda fleet: ())
-fleet_uses.register(tuple)(lambda fleet: (fleet[0].use, *fleet_uses(fleet[1:])))
-may_stay.register(None)(lambda groups, fleet, charging: False)
-available.register(None)(lambda groups, fleet, tank, absorb_kw, turn: ())
-run_fleet.register(None)(lambda groups, fleet, units, started, tank, split: ((), tank))
+    return spread(NOTHING), None
 
 
 @_staying.register(Absorb)
 def _absorbed(absorb: Absorb, units: Units, on: Lanes, zero_kw: float) -> Any:
     staying = minimum(on, fewest(units, absorb.kw - zero_kw))
     return staying, Absorb(absorb.kw - staying * units.max_kw)
-
-
-@unused_fleet.register(tuple)
-def _unused(groups: Any) -> tuple[Running, ...]:
-    _forget(groups[0].min_run)
-    return (Running(spread(0.0), unused_backup()), *unused_fleet(groups[1:]))
-
-
-@fleet_stopped.register(tuple)
-def _stopped(fleet: Any) -> tuple[Running, ...]:
-    zero = spread(0.0)
-    return (Running(zero, BackupUse(zero, *fleet[0].use[1:])), *fleet_stopped(fleet[1:]))
 
 
 @may_stay.register(tuple)

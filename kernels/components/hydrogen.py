@@ -2,17 +2,18 @@
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Lanes
 from hybridsize.kernels.components.backup import (
     BackupModel,
     BackupUse,
     Stack,
     operating_point,
     power_on,
-    unused_backup,
     use_backup,
 )
 from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.vectors.lanes import Lanes, any_of, maximum, minimum, spread, where
+from hybridsize.kernels.vectors.lanes import any_of, maximum, minimum, where
+from hybridsize.kernels.vectors.packs import zeroed
 
 HYDROGEN_KWH_PER_KG = 33.33
 
@@ -35,7 +36,7 @@ class LoopUse(NamedTuple):
 
 @step
 def unused_loop(stored_kg: Lanes) -> LoopUse:
-    return LoopUse(stored_kg, unused_backup())
+    return LoopUse(stored_kg, zeroed(BackupUse))
 
 
 @by_model
@@ -43,6 +44,7 @@ def electrolyse(
     loop: Any, so_far: LoopUse, offered_kw: Lanes, step_h: float, zero_kw: Lanes
 ) -> LoopUse:
     """Run the electrolyser on what it can take of a power. Its draw is in the use returned."""
+    return so_far
 
 
 @by_model
@@ -50,20 +52,8 @@ def fuelled(unit: Any, loop: Any, so_far: LoopUse, power_kw: Lanes, step_h: floa
     """As much of a backup's power as the tank has hydrogen for, and the loop's use after it."""
 
 
-@by_model
-def tank_level(loop: Any, so_far: LoopUse) -> Lanes:
-    """The share of the tank that is full."""
-
-
-electrolyse.register(None)(lambda loop, so_far, offered_kw, step_h, zero_kw: so_far)
-tank_level.register(None)(lambda loop, so_far: spread(0.0))
 fuelled.register(Stack)(lambda unit, loop, so_far, power_kw, step_h: (power_kw, so_far))
 fuelled.register(BackupModel)(lambda unit, loop, so_far, power_kw, step_h: (power_kw, so_far))
-
-
-@tank_level.register(Loop)
-def _level(loop: Loop, so_far: LoopUse) -> Lanes:
-    return where(loop.ceiling_kg > 0.0, so_far.stored_kg / loop.ceiling_kg, 0.0)
 
 
 @electrolyse.register(Loop)

@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.vectors.lanes import Lanes, clip, magnitude, maximum, minimum, spread
+from hybridsize.kernels.annotations import Lanes
+from hybridsize.kernels.jit import by_model
+from hybridsize.kernels.vectors.lanes import clip, magnitude, maximum, minimum
 
 
 class InverterModel(NamedTuple):
@@ -22,33 +23,31 @@ class InverterUse(NamedTuple):
 @by_model
 def to_ac(inverter: Any, dc_kw: Lanes) -> Lanes:
     """What the AC bus gets of a power on the DC side, within the inverter's limits."""
+    return dc_kw
 
 
 @by_model
 def to_dc(inverter: Any, ac_kw: Lanes) -> Lanes:
     """What the DC bus must give for a power on the AC side."""
+    return ac_kw
 
 
 @by_model
 def within_rating(inverter: Any, ac_kw: Lanes) -> Lanes:
     """The nearest power on the AC side that it can carry."""
+    return ac_kw
 
 
 @by_model
 def count_inverter(inverter: Any, so_far: InverterUse, ac_kw: Lanes) -> InverterUse:
     """Count one step."""
+    return so_far
 
 
 @by_model
 def lost(inverter: Any, use: InverterUse) -> Lanes:
     """Its losses, summed over the steps."""
-
-
-within_rating.register(None)(lambda inverter, ac_kw: ac_kw)
-count_inverter.register(None)(lambda inverter, so_far, ac_kw: so_far)
-lost.register(None)(lambda inverter, use: 0.0)
-to_ac.register(None)(lambda inverter, dc_kw: dc_kw)
-to_dc.register(None)(lambda inverter, ac_kw: ac_kw)
+    return 0.0
 
 
 @to_ac.register(InverterModel)
@@ -66,12 +65,6 @@ def _to_dc(inverter: InverterModel, ac_kw: Lanes) -> Lanes:
 @within_rating.register(InverterModel)
 def _within_rating(inverter: InverterModel, ac_kw: Lanes) -> Lanes:
     return clip(ac_kw, -inverter.max_draw_kw, inverter.max_output_kw)
-
-
-@step
-def unused_inverter() -> InverterUse:
-    zero = spread(0.0)
-    return InverterUse(zero, zero, zero)
 
 
 @count_inverter.register(InverterModel)

@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Lanes, Mask, Pair
 from hybridsize.kernels.jit import by_model
-from hybridsize.kernels.vectors.lanes import Lanes, Mask, clip, maximum, spread, where
+from hybridsize.kernels.vectors.lanes import clip, maximum, spread, where
 
 
 class Mains(NamedTuple):
@@ -15,43 +16,41 @@ class Mains(NamedTuple):
 @by_model
 def less_mains(mains: Any, net_kw: Lanes) -> Lanes:
     """The net load that the grid leaves."""
+    return net_kw
 
 
 @by_model
 def asked_of_backups(mains: Any, capacity_kw: Lanes, power_kw: Lanes, zero_kw: float) -> Any:
     """The capacity wanted beyond the grid's, and the rating that the started units must cover."""
+    return capacity_kw, capacity_kw
 
 
 @by_model
 def is_serving(mains: Any, net_kw: Lanes) -> Mask:
     """Where the grid could carry the net load alone."""
+    return False
 
 
 @by_model
 def dark(mains: Any, rating_kw: Lanes) -> Mask:
     """Where nothing forms the grid, when units of this rating run."""
+    return False
 
 
 @by_model
-def less_import(mains: Any, net_kw: Lanes, floor_kw: Lanes) -> tuple[Lanes, Lanes]:
+def less_import(mains: Any, net_kw: Lanes, floor_kw: Lanes) -> Pair:
     """The grid's power and the net load, once output forced below `floor_kw` has cut the import."""
+    return spread(0.0), net_kw
 
 
 @by_model
-def less_export(mains: Any, grid_kw: Lanes, net_kw: Lanes, kept_kw: Lanes) -> tuple[Lanes, Lanes]:
+def less_export(mains: Any, grid_kw: Lanes, net_kw: Lanes, kept_kw: Lanes) -> Pair:
     """The same, once the plant has kept some of the export for itself."""
+    return grid_kw, net_kw
 
 
-less_mains.register(None)(lambda mains, net_kw: net_kw)
 less_mains.register(Mains)(lambda mains, net_kw: net_kw - mains.power_kw)
-asked_of_backups.register(None)(
-    lambda mains, capacity_kw, power_kw, zero_kw: (capacity_kw, capacity_kw)
-)
-is_serving.register(None)(lambda mains, net_kw: False)
-dark.register(None)(lambda mains, rating_kw: False)
 dark.register(Mains)(lambda mains, rating_kw: mains.unformed & (rating_kw <= 0.0))
-less_import.register(None)(lambda mains, net_kw, floor_kw: (spread(0.0), net_kw))
-less_export.register(None)(lambda mains, grid_kw, net_kw, kept_kw: (grid_kw, net_kw))
 
 
 @asked_of_backups.register(Mains)
@@ -67,7 +66,7 @@ def _is_serving(mains: Mains, net_kw: Lanes) -> Mask:
 
 
 @less_import.register(Mains)
-def _less_import(mains: Mains, net_kw: Lanes, floor_kw: Lanes) -> tuple[Lanes, Lanes]:
+def _less_import(mains: Mains, net_kw: Lanes, floor_kw: Lanes) -> Pair:
     cut_kw = clip(floor_kw - net_kw, 0.0, maximum(mains.power_kw, 0.0))
     return mains.power_kw - cut_kw, net_kw + cut_kw
 

@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.jit import step
-from hybridsize.kernels.vectors.lanes import Array, Lanes, maximum, multiply_add, spread
+from hybridsize.kernels.vectors.lanes import maximum, multiply_add
 from hybridsize.kernels.vectors.packs import put, take
 
 
@@ -26,12 +27,6 @@ class Metered(NamedTuple):
     cost: Lanes
     revenue: Lanes
     peak_kw: Lanes
-
-
-@step
-def unmetered() -> Metered:
-    zero = spread(0.0)
-    return Metered(zero, zero, zero, zero, zero)
 
 
 @step

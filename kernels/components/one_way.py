@@ -6,9 +6,10 @@ subtraction. A step of no power changes no bit, and so may be left out.
 
 from typing import NamedTuple
 
+from hybridsize.kernels.annotations import Lanes
 from hybridsize.kernels.components.storage import BatteryModel, StorageUse
 from hybridsize.kernels.jit import step
-from hybridsize.kernels.vectors.lanes import Lanes, clip, maximum, minimum, spread, where
+from hybridsize.kernels.vectors.lanes import clip, maximum, minimum, spread, where
 
 
 class Reservoir(NamedTuple):

@@ -10,8 +10,9 @@ it ends, less those by which the window first grew.
 
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.vectors.lanes import Lanes, any_of, clip, maximum, minimum
+from hybridsize.kernels.annotations import Lanes
+from hybridsize.kernels.jit import each, step
+from hybridsize.kernels.vectors.lanes import any_of, clip, maximum, minimum
 
 
 class Window(NamedTuple):
@@ -31,46 +32,28 @@ class Rainflow(NamedTuple):
     windows: tuple[Window, ...]
 
 
-@by_model
-def _opened(widths_kwh: Any, stored_kwh: Lanes) -> Any:
-    """Windows that hold only the starting charge."""
+@each
+@step
+def _opened(width_kwh: Lanes, stored_kwh: Lanes) -> Window:
+    """It holds only the starting charge."""
+    return Window(width_kwh, stored_kwh, 0.5 * stored_kwh)
 
 
-@by_model
-def _dragged(windows: Any, stored_kwh: Lanes) -> Any:
-    """The windows, moved as little as holds the charge."""
-
-
-@by_model
-def _grown(windows: Any, range_kwh: Lanes, fall_kwh: Lanes) -> Any:
-    """The windows, after the charge has fallen below all the range that it had covered."""
-
-
-_opened.register(None)(lambda widths_kwh, stored_kwh: ())
-_dragged.register(None)(lambda windows, stored_kwh: ())
-_grown.register(None)(lambda windows, range_kwh, fall_kwh: ())
-
-
-@_opened.register(tuple)
-def _first_opened(widths_kwh: Any, stored_kwh: Lanes) -> Any:
-    first = Window(widths_kwh[0], stored_kwh, 0.5 * stored_kwh)
-    return (first, *_opened(widths_kwh[1:], stored_kwh))
-
-
-@_dragged.register(tuple)
-def _first_dragged(windows: Any, stored_kwh: Lanes) -> Any:
-    width_kwh, edge_kwh, sum_kwh = windows[0]
+@each
+@step
+def _dragged(window: Window, stored_kwh: Lanes) -> Window:
+    """Moved as little as holds the charge."""
+    width_kwh, edge_kwh, sum_kwh = window
     raised_kwh = maximum(edge_kwh, stored_kwh - width_kwh)
-    first = Window(width_kwh, minimum(raised_kwh, stored_kwh), sum_kwh + (raised_kwh - edge_kwh))
-    return (first, *_dragged(windows[1:], stored_kwh))
+    return Window(width_kwh, minimum(raised_kwh, stored_kwh), sum_kwh + (raised_kwh - edge_kwh))
 
 
-@_grown.register(tuple)
-def _first_grown(windows: Any, range_kwh: Lanes, fall_kwh: Lanes) -> Any:
-    width_kwh, edge_kwh, sum_kwh = windows[0]
-    growth_kwh = clip(width_kwh - range_kwh, 0.0, fall_kwh)
-    first = Window(width_kwh, edge_kwh, sum_kwh - 0.5 * growth_kwh)
-    return (first, *_grown(windows[1:], range_kwh, fall_kwh))
+@each
+@step
+def _grown(window: Window, range_kwh: Lanes, fall_kwh: Lanes) -> Window:
+    """After the charge has fallen below all the range that it had covered."""
+    width_kwh, edge_kwh, sum_kwh = window
+    return Window(width_kwh, edge_kwh, sum_kwh - 0.5 * clip(width_kwh - range_kwh, 0.0, fall_kwh))
 
 
 @step

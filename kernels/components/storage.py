@@ -6,11 +6,10 @@ any of them.
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Lanes, Mask, Pair
 from hybridsize.kernels.components.rainflow import Rainflow, count_cycles, no_cycles
 from hybridsize.kernels.jit import by_model, step
 from hybridsize.kernels.vectors.lanes import (
-    Lanes,
-    Mask,
     any_of,
     clip,
     magnitude,
@@ -21,8 +20,6 @@ from hybridsize.kernels.vectors.lanes import (
     sqrt,
     where,
 )
-
-Pair = tuple[Lanes, Lanes]
 
 
 class BatteryModel(NamedTuple):
@@ -264,9 +261,7 @@ def unused_storage(stored_kwh: Lanes) -> StorageUse:
 @by_model
 def unworn_storage(widths_kwh: Any, stored_kwh: Lanes) -> Any:
     """As `unused_storage`, but counting cycles if there are widths of rainflow windows."""
-
-
-unworn_storage.register(None)(lambda widths_kwh, stored_kwh: unused_storage(stored_kwh))
+    return unused_storage(stored_kwh)
 
 
 @unworn_storage.register(tuple)

@@ -6,6 +6,7 @@ A block that gives w watts at the terminal voltage U = V − I·R carries I = w/
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Lanes, Pair
 from hybridsize.kernels.components.storage import (
     BLOCK_AH,
     BLOCK_KWH,
@@ -17,12 +18,11 @@ from hybridsize.kernels.components.storage import (
     SAG_OHM_PER_H,
     BatteryModel,
     LeadAcidModel,
-    Pair,
     at_soc,
     state_of_charge,
 )
 from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.vectors.lanes import Lanes, clip, minimum, multiply_add, where
+from hybridsize.kernels.vectors.lanes import clip, minimum, multiply_add, where
 
 _HIGHEST_OHM = max(*CHARGE_OHM, *DISCHARGE_OHM)
 _SPARE_V = 1e-6  # far more than rounding

@@ -2,10 +2,11 @@
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Lanes, Mask, Pair
 from hybridsize.kernels.components.meter import GridSeries
 from hybridsize.kernels.components.storage import power_limits
 from hybridsize.kernels.jit import step
-from hybridsize.kernels.vectors.lanes import Lanes, Mask, maximum, minimum, where
+from hybridsize.kernels.vectors.lanes import maximum, minimum, where
 
 
 class Trading(NamedTuple):
@@ -45,7 +46,7 @@ def limits_at(grid: Connection, series: GridSeries, t: int) -> GridLimits:
 @step
 def offered_kw(
     trading: Trading, stored_kwh: Lanes, can_take_kw: Lanes, price: float, step_h: float
-) -> tuple[Lanes, Lanes]:
+) -> Pair:
     """The most that the battery is to give, negative to charge, and the most against a peak."""
     backup = trading.backup
     lacking_kw, _ = power_limits(backup, minimum(stored_kwh, backup.ceiling_kwh), step_h)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.jit import step
-from hybridsize.kernels.vectors.lanes import Array, Lanes, maximum, multiply_add, sqrt
+from hybridsize.kernels.vectors.lanes import maximum, multiply_add, sqrt
 
 WEAR_PER_YEAR_WHEN_FULL = 0.015
 DOUBLINGS = 12.5  # from no voltage to the full

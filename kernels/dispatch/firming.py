@@ -2,45 +2,17 @@
 
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.components.backup import backup_kw, unused_backup, use_backup
-from hybridsize.kernels.components.bus import (
-    Powers,
-    count_backup_spill,
-    count_supply,
-    no_supply,
-    output_kw,
-    unserved_kw,
-)
-from hybridsize.kernels.components.hydrogen import (
-    electrolyse,
-    fuelled,
-    tank_level,
-    unused_loop,
-)
+from hybridsize.kernels.annotations import Array, Lanes, Mask
+from hybridsize.kernels.components import bus
+from hybridsize.kernels.components.backup import BackupUse, backup_kw, use_backup
+from hybridsize.kernels.components.bus import Powers, Supply
+from hybridsize.kernels.components.hydrogen import electrolyse, fuelled, unused_loop
 from hybridsize.kernels.components.storage import unused_storage
-from hybridsize.kernels.dispatch.plant import (
-    Flows,
-    PlantModel,
-    PlantUse,
-    Shared,
-    designs_in,
-    is_traced,
-    record,
-)
+from hybridsize.kernels.dispatch.plant import PlantModel, PlantUse, Shared, packs_in
+from hybridsize.kernels.dispatch.trace import Flows, is_traced, record
 from hybridsize.kernels.jit import kernel, step
-from hybridsize.kernels.vectors.lanes import (
-    LANES,
-    Array,
-    Lanes,
-    Mask,
-    any_of,
-    clip,
-    maximum,
-    minimum,
-    spread,
-    where,
-)
-from hybridsize.kernels.vectors.packs import put, take
+from hybridsize.kernels.vectors.lanes import LANES, any_of, clip, maximum, minimum, spread, where
+from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 HALVINGS = 44
 
@@ -114,9 +86,9 @@ def _runs_dry(reach: Reach, horizon: Horizon, level: Lanes, price: Lanes) -> Any
 
 @step
 def first_move(reach: Reach, horizon: Horizon, level: Lanes) -> Any:
-    """The exact solution of eq. 27, for the present step.
+    """The kW of fuel cell and electrolyser that track the commitment best (Alvarez Mendoza eq. 27).
 
-    Its optimality conditions give hydrogen one price until the tank first meets a limit: the
+    The optimality conditions give hydrogen one price until the tank first meets a limit: the
     least at which it does not run dry. A price of zero, the usual case, is a plain clip.
     """
     price = spread(0.0)
@@ -139,11 +111,6 @@ def first_moves(reach: Reach, horizon: Horizon, level: Array, moves: Any) -> Non
 
 
 @step
-def _renewable_kw(plant: PlantModel, powers: Powers, index: Any) -> Lanes:
-    return output_kw(plant.wind_kw, powers.wind, index) + output_kw(plant.pv_kw, powers.pv, index)
-
-
-@step
 def _push(queue: Array, value: Lanes, first_step: bool) -> None:
     """Move a queue on by one step. At the first, nothing came before: fill it."""
     for place in range(0, len(queue) - LANES, LANES):
@@ -153,22 +120,20 @@ def _push(queue: Array, value: Lanes, first_step: bool) -> None:
 
 @step
 def _plan(
-    plant: PlantModel,
-    rule: Commitment,
-    ahead: Powers,
-    horizon: Horizon,
-    t: int,
-    refilling: Mask,
-    kg: Lanes,
+    plant: Any, rule: Commitment, ahead: Powers, horizon: Horizon, t: int, refill: Mask, kg: Lanes
 ) -> Lanes:
-    """Eq. 19, 28 and 29 over the horizon, then eq. 20 or 30: the commitment for its last step."""
+    """The export to commit for the horizon's last step, in kW: a share of the plan's mean.
+
+    The plan is the forecast, less the electrolyser while the tank refills, and else at least the
+    fuel cell's rating (Alvarez Mendoza 2018, eq. 19–20 and 28–30).
+    """
     steps, averaged = ahead.load.shape[1], len(horizon.planned_kw) // LANES
     floor_kw = where(kg > rule.reserve_kg, rule.reach.fuel_cell_kw, 0.0)
     for k in range(steps):
-        forecast_kw = _renewable_kw(plant, ahead, (t, k))
+        forecast_kw = bus.renewables_kw(plant, ahead, (t, k))
         put(horizon.renewable_kw, (k + 1) * LANES, forecast_kw)
         left_kw = maximum(forecast_kw - rule.reach.electrolyser_kw, 0.0)
-        planned_kw = where(refilling, left_kw, maximum(forecast_kw, floor_kw))
+        planned_kw = where(refill, left_kw, maximum(forecast_kw, floor_kw))
         if k == 0:
             _push(horizon.planned_kw, planned_kw, t == 0)
         if averaged - steps + k >= 0:
@@ -191,19 +156,18 @@ def run_firming(
     totals: PlantUse,
 ) -> None:
     powers, step_h = shared.powers, shared.step_h
-    for design in range(0, designs_in(plants), LANES):
+    for design in packs_in(plants):
         plant, rule, zero = take(plants, design), take(rules, design), spread(0.0)
-        supply, cell, loop = no_supply(), unused_backup(), unused_loop(plant.start.tank_kg)
-        export = Export(zero, zero, zero, zero, zero, zero, zero)
+        supply, cell, loop = zeroed(Supply), zeroed(BackupUse), unused_loop(plant.start.tank_kg)
+        export = zeroed(Export)
         refilling, last_export_kw, last_raw_kw = zero > 0.0, zero, zero
 
         for t in range(len(powers.load)):
-            kg, renewable_kw = loop.stored_kg, _renewable_kw(plant, powers, t)
+            kg, renewable_kw = loop.stored_kg, bus.renewables_kw(plant, powers, t)
             refilling = (kg < rule.refill_below_kg) | (refilling & (kg <= rule.refill_to_kg))
             put(horizon.renewable_kw, 0, renewable_kw)
-            _push(
-                horizon.committed_kw, _plan(plant, rule, ahead, horizon, t, refilling, kg), t == 0
-            )
+            promised_kw = _plan(plant, rule, ahead, horizon, t, refilling, kg)
+            _push(horizon.committed_kw, promised_kw, t == 0)
             committed_kw = take(horizon.committed_kw, 0)
 
             level = (kg - plant.loop.floor_kg) * rule.kw_steps_per_kg
@@ -217,9 +181,11 @@ def run_firming(
             made_kw = loop.electrolyser.power_kw
             shortfall_kw = committed_kw - (renewable_kw + used_kw - made_kw)
             spilled_kw = maximum(-shortfall_kw, 0.0)
-            missing_kw = unserved_kw(shortfall_kw, rule.zero_kw)
-            supply = count_supply(supply, shortfall_kw, spilled_kw, rule.zero_kw)
-            supply = count_backup_spill(supply, spilled_kw - renewable_kw, used_kw, rule.zero_kw)
+            missing_kw = bus.unserved_kw(shortfall_kw, rule.zero_kw)
+            supply = bus.count_supply(supply, shortfall_kw, spilled_kw, rule.zero_kw)
+            supply = bus.count_backup_spill(
+                supply, spilled_kw - renewable_kw, used_kw, rule.zero_kw
+            )
             export_kw = committed_kw - missing_kw
             change = export_kw - last_export_kw if t else zero
             raw_change = renewable_kw - last_raw_kw if t else zero
@@ -235,9 +201,7 @@ def run_firming(
             )
 
             if is_traced(shared, t):
-                flows = Flows(
-                    0.0, 0.0, -made_kw, tank_level(plant.loop, loop), missing_kw, spilled_kw
-                )
+                flows = Flows(0.0, 0.0, -made_kw, loop.stored_kg, missing_kw, spilled_kw)
                 record(shared, t, flows, (used_kw,), ExportRow(committed_kw, export_kw))
 
         put(totals, design, PlantUse(supply, unused_storage(zero), None, (cell,), loop, export))

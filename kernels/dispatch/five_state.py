@@ -4,66 +4,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybridsize.kernels.components.backup import (
-    BackupUse,
-    may_run,
-    stopped,
-    unused_backup,
-    use_backup,
-)
-from hybridsize.kernels.components.bus import (
-    Supply,
-    balanced,
-    count_backup_spill,
-    count_served,
-    count_shortfall,
-    no_supply,
-    unserved_kw,
-)
-from hybridsize.kernels.components.storage import (
-    StorageUse,
-    count_storage,
-    exchange,
-    state_of_charge,
-)
+from hybridsize.kernels.annotations import Array, Lanes
+from hybridsize.kernels.components import bus
+from hybridsize.kernels.components.backup import BackupUse, may_run, stopped, use_backup
+from hybridsize.kernels.components.bus import Supply
+from hybridsize.kernels.components.storage import StorageUse, count_storage, exchange
 from hybridsize.kernels.components.storage_bounds import bounds_of
-from hybridsize.kernels.dispatch.horizon import (
-    BATTERY_ONLY,
-    DISCHARGING,
-    FUEL_CELL,
-    WIND,
-    Foreseen,
-    Moment,
-    Prospect,
-    balance_at,
-    cell_output_kw,
-    events,
-    expect,
-    is_short,
-    net_load_kw,
-)
-from hybridsize.kernels.dispatch.plant import (
-    Flows,
-    PlantModel,
-    PlantUse,
-    Shared,
-    designs_in,
-    is_traced,
-    record,
-    unused_battery,
-)
+from hybridsize.kernels.dispatch import horizon
+from hybridsize.kernels.dispatch.horizon import Foreseen, Moment, Prospect
+from hybridsize.kernels.dispatch.plant import PlantModel, PlantUse, Shared, packs_in, unused_battery
+from hybridsize.kernels.dispatch.trace import Flows, is_traced, record
 from hybridsize.kernels.jit import kernel, step
-from hybridsize.kernels.vectors.lanes import (
-    LANES,
-    Array,
-    Lanes,
-    any_of,
-    clip,
-    minimum,
-    spread,
-    where,
-)
-from hybridsize.kernels.vectors.packs import put, take
+from hybridsize.kernels.vectors.lanes import any_of, clip, minimum, spread, where
+from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 
 class StateRow(NamedTuple):
@@ -73,20 +26,26 @@ class StateRow(NamedTuple):
 @step
 def _next_state(plant: PlantModel, state: Lanes, expected: Foreseen, moment: Moment) -> Lanes:
     load, wind, renewable = expected.energy
-    full, low, drained, refilled = events(plant, state, expected, moment.hysteresis_kwh)
-    on_renewables = state < BATTERY_ONLY
+    full, low, drained, refilled = horizon.events(plant, state, expected, moment.hysteresis_kwh)
+    on_renewables = state < horizon.BATTERY_ONLY
     # States 1 to 3 are a ladder: one up if the sources fall short, one down if fewer would do.
-    up = where(load > where(state == WIND, wind, renewable), 1.0, 0.0)
-    down = where(load < where(state == DISCHARGING, renewable, wind), 1.0, 0.0)
-    following = clip(state + up - down, WIND, DISCHARGING)
+    up = where(load > where(state == horizon.WIND, wind, renewable), 1.0, 0.0)
+    down = where(load < where(state == horizon.DISCHARGING, renewable, wind), 1.0, 0.0)
+    following = clip(state + up - down, horizon.WIND, horizon.DISCHARGING)
     if any_of(low):
-        short = is_short(plant, expected.energy, moment.stored_kwh, moment.step_h)
-        following = where(low & short, FUEL_CELL, following)
+        short = horizon.is_short(plant, expected.energy, moment.stored_kwh, moment.step_h)
+        following = where(low & short, horizon.FUEL_CELL, following)
     ended = drained
     if not moment.calm:
-        covered = (state == FUEL_CELL) & (plant.battery.size_kwh <= 0.0) & (load <= renewable)
+        covered = (
+            (state == horizon.FUEL_CELL) & (plant.battery.size_kwh <= 0.0) & (load <= renewable)
+        )
         ended |= refilled | covered
-    return where(on_renewables, where(full, BATTERY_ONLY, following), where(ended, WIND, state))
+    return where(
+        on_renewables,
+        where(full, horizon.BATTERY_ONLY, following),
+        where(ended, horizon.WIND, state),
+    )
 
 
 class Automaton(NamedTuple):
@@ -102,13 +61,13 @@ def _advance(plant: PlantModel, machine: Automaton, t: int, calm: bool, given: A
     powers, step_h, zero_kw = shared.powers, shared.step_h, shared.zero_kw
     state, supply, battery, fuel_cell = machine
     index = np.uint64(t)  # or each read would first test for a negative one
-    now = balance_at(plant, powers, index)
-    net_kw = net_load_kw(state, now)
+    now = horizon.balance_at(plant, powers, index)
+    net_kw = horizon.connected_net_kw(state, now)
     disconnected_kw = net_kw - (now.load - now.renewable)
     if calm:
         fuel_cell = stopped(fuel_cell)
     else:
-        power_kw = cell_output_kw(plant, state, net_kw, fuel_cell.power_kw, zero_kw)
+        power_kw = horizon.cell_output_kw(plant, state, net_kw, fuel_cell.power_kw, zero_kw)
         fuel_cell = use_backup(plant.backups[0], fuel_cell, power_kw)
         net_kw -= power_kw
 
@@ -116,33 +75,30 @@ def _advance(plant: PlantModel, machine: Automaton, t: int, calm: bool, given: A
     battery = count_storage(battery, battery_kw, stored_kwh)
     shortfall_kw = net_kw - battery_kw
     if any_of(shortfall_kw > zero_kw):
-        supply = count_shortfall(supply, shortfall_kw, zero_kw)
+        supply = bus.count_shortfall(supply, shortfall_kw, zero_kw)
     else:
-        supply = count_served(supply)
+        supply = bus.count_served(supply)
     if not calm:
         beyond_kw = fuel_cell.power_kw + battery_kw - now.load
-        supply = count_backup_spill(supply, beyond_kw, fuel_cell.power_kw, zero_kw)
+        supply = bus.count_backup_spill(supply, beyond_kw, fuel_cell.power_kw, zero_kw)
 
     if is_traced(shared, t):
-        soc, short_kw = (
-            state_of_charge(plant.battery, stored_kwh),
-            unserved_kw(shortfall_kw, zero_kw),
-        )
-        flows = Flows(
-            battery_kw, soc, 0.0, 0.0, short_kw, disconnected_kw - minimum(shortfall_kw, 0.0)
-        )
+        spilled_kw = disconnected_kw - minimum(shortfall_kw, 0.0)
+        flows = Flows(battery_kw, stored_kwh, 0.0, 0.0, shortfall_kw, spilled_kw)
         record(shared, t, flows, (fuel_cell.power_kw,), StateRow(state))
 
     moment = Moment(
         index, stored_kwh, fuel_cell.power_kw, calm, hysteresis_kwh, bounds, step_h, zero_kw
     )
-    expected = expect(outlook, plant, state, now, moment)
+    expected = horizon.expect(outlook, plant, state, now, moment)
     return Automaton(_next_state(plant, state, expected, moment), supply, battery, fuel_cell)
 
 
 @step
 def _is_calm(plant: PlantModel, machine: Automaton) -> bool:
-    return not any_of(may_run(plant.backups[0], machine.state == FUEL_CELL, machine.fuel_cell))
+    return not any_of(
+        may_run(plant.backups[0], machine.state == horizon.FUEL_CELL, machine.fuel_cell)
+    )
 
 
 @kernel
@@ -156,21 +112,21 @@ def run_five_state(
 ) -> None:
     """`called` is set to 1 for the designs that ever reach state 5."""
     steps = len(shared.powers.load)
-    for design in range(0, designs_in(plants), LANES):
+    for design in packs_in(plants):
         plant, t = take(plants, design), 0
         bounds = bounds_of(plant.battery, shared.step_h)
         given = (shared, outlook, take(hysteresis_kwh, design), bounds)
         battery = unused_battery(plant)
-        now = Automaton(spread(WIND), no_supply(), battery, unused_backup())
+        now = Automaton(spread(horizon.WIND), zeroed(Supply), battery, zeroed(BackupUse))
         reached = spread(0.0)
         while t < steps:
             # A loop of its own keeps the idle fuel cell's sums out of the registers.
             while t < steps and _is_calm(plant, now):
                 now, t = _advance(plant, now, t, True, given), t + 1
             while t < steps and not _is_calm(plant, now):
-                reached = where(now.state == FUEL_CELL, 1.0, reached)
+                reached = where(now.state == horizon.FUEL_CELL, 1.0, reached)
                 now, t = _advance(plant, now, t, False, given), t + 1
         put(called, design, reached)
         others = now.battery.net_output + now.fuel_cell.output
-        supply = balanced(now.supply, shared.summed, plant.wind_kw, plant.pv_kw, others)
+        supply = bus.balanced(now.supply, shared.summed, plant, others)
         put(totals, design, PlantUse(supply, now.battery, None, (now.fuel_cell,), None, None))

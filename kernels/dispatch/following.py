@@ -12,33 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hybridsize.kernels.annotations import Lanes
+from hybridsize.kernels.components import bus, one_way
 from hybridsize.kernels.components.backup import BackupUse
-from hybridsize.kernels.components.bus import (
-    Powers,
-    Supply,
-    balanced,
-    count_backup_spill,
-    count_served,
-    count_shortfall,
-    less_output,
-    no_supply,
-)
-from hybridsize.kernels.components.one_way import (
-    Charge,
-    Reservoir,
-    can_give_kw,
-    charged,
-    discharged,
-    first_charge,
-    reservoir_of,
-    storage_use,
-)
+from hybridsize.kernels.components.bus import Powers, Supply
+from hybridsize.kernels.components.one_way import Charge, Reservoir
 from hybridsize.kernels.dispatch.net_runs import NetRuns, alike_until, find_runs
 from hybridsize.kernels.dispatch.plant import PlantModel, PlantUse, Shared, designs_in
 from hybridsize.kernels.jit import kernel, step
 from hybridsize.kernels.vectors.lanes import (
     LANES,
-    Lanes,
     any_of,
     clip,
     maximum,
@@ -47,7 +30,7 @@ from hybridsize.kernels.vectors.lanes import (
     usually,
     where,
 )
-from hybridsize.kernels.vectors.packs import put, take
+from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 _ONE = np.uint64(1)  # an unsigned index needs no check for counting from the end
 
@@ -79,34 +62,34 @@ def _called(
     calls = _Calls(on, calls.output + power_kw, calls.steps + on, continued, peak_kw)
     shortfall_kw = wanted_kw - parts.max_kw
     if any_of(shortfall_kw > parts.zero_kw):
-        return calls, count_shortfall(supply, shortfall_kw, parts.zero_kw)
-    return calls, count_served(supply)
+        return calls, bus.count_shortfall(supply, shortfall_kw, parts.zero_kw)
+    return calls, bus.count_served(supply)
 
 
 @step
 def _not_called(calls: _Calls, supply: Supply) -> tuple[_Calls, Supply]:
-    return _Calls(spread(0.0), *calls[1:]), count_served(supply)
+    return _Calls(spread(0.0), *calls[1:]), bus.count_served(supply)
 
 
 @step
 def _whole_step(
     parts: _Parts, charge: Charge, calls: _Calls, supply: Supply, net_kw: Lanes, load_kw: float
 ) -> tuple[Charge, _Calls, Supply]:
-    give_kw = can_give_kw(parts.reservoir, charge)
+    give_kw = one_way.can_give_kw(parts.reservoir, charge)
     wanted_kw = net_kw - give_kw
     on = net_kw - parts.zero_kw > give_kw
     power_kw = where(on, clip(wanted_kw, parts.min_kw, parts.max_kw), 0.0)
     calls, supply = _called(parts, calls, supply, where(on, 1.0, 0.0), power_kw, wanted_kw)
     flow_kw = where(on, net_kw - parts.min_kw, net_kw)
     out_kw = maximum(flow_kw, parts.no_kw)
-    charge = discharged(charge, minimum(out_kw, give_kw))
+    charge = one_way.discharged(charge, minimum(out_kw, give_kw))
     if any_of(net_kw < parts.highest_min_kw):
-        charge, gain_kw = charged(parts.reservoir, charge, out_kw - flow_kw)
+        charge, gain_kw = one_way.charged(parts.reservoir, charge, out_kw - flow_kw)
         if load_kw < parts.highest_min_kw:
             forced_kw = where(on, parts.min_kw, 0.0)
             taken_kw = gain_kw * (1.0 / parts.reservoir.round_trip)
             beyond_kw = forced_kw - maximum(net_kw, load_kw) - taken_kw
-            supply = count_backup_spill(supply, beyond_kw, forced_kw, parts.zero_kw)
+            supply = bus.count_backup_spill(supply, beyond_kw, forced_kw, parts.zero_kw)
     return charge, calls, supply
 
 
@@ -114,17 +97,16 @@ def _whole_step(
 def _by_steps(powers: Powers, plant: PlantModel, parts: _Parts, state: Any) -> Any:
     (charge, calls, supply), t = state, np.uint64(0)
     while usually(t < np.uint64(len(powers.load))):
-        net_kw = less_output(spread(powers.load[t]), plant.wind_kw, powers.wind, t)
-        net_kw = less_output(net_kw, plant.pv_kw, powers.pv, t)
-        give_kw = can_give_kw(parts.reservoir, charge)
+        net_kw = bus.net_load_kw(plant, powers, t)
+        give_kw = one_way.can_give_kw(parts.reservoir, charge)
         if any_of(net_kw > give_kw):
             charge, calls, supply = _whole_step(
                 parts, charge, calls, supply, net_kw, powers.load[t]
             )
         else:
             deficit_kw = maximum(net_kw, parts.no_kw)
-            charge, _ = charged(
-                parts.reservoir, discharged(charge, deficit_kw), deficit_kw - net_kw
+            charge, _ = one_way.charged(
+                parts.reservoir, one_way.discharged(charge, deficit_kw), deficit_kw - net_kw
             )
             calls, supply = _not_called(calls, supply)
         t += _ONE
@@ -138,11 +120,13 @@ def _by_runs(powers: Powers, runs: NetRuns, pairs: int, parts: _Parts, state: An
     for pair in range(pairs):
         turn, end = runs.ends[2 * pair], runs.ends[2 * pair + 1]
         while usually(t < turn) and usually(any_of(charge.left_kw < reservoir.full_kw)):
-            charge, _ = charged(reservoir, charge, 0.0 - net_kw[t])
+            charge, _ = one_way.charged(reservoir, charge, 0.0 - net_kw[t])
             t += _ONE
         t = turn
-        while usually(t < end) and usually(not any_of(net_kw[t] > can_give_kw(reservoir, charge))):
-            charge = discharged(charge, net_kw[t])
+        while usually(t < end) and usually(
+            not any_of(net_kw[t] > one_way.can_give_kw(reservoir, charge))
+        ):
+            charge = one_way.discharged(charge, net_kw[t])
             t += _ONE
         calls, supply = _not_called(calls, supply)
         while t < end:
@@ -161,18 +145,18 @@ def _by_runs(powers: Powers, runs: NetRuns, pairs: int, parts: _Parts, state: An
 @step
 def _summed_up(shared: Shared, plant: Any, state: Any) -> PlantUse:
     (charge, calls, supply), zero, real = state, spread(0.0), plant.backups[0].max_kw > 0.0
-    battery = storage_use(plant.battery, plant.start.battery_kwh, charge, shared.step_h)
+    battery = one_way.storage_use(plant.battery, plant.start.battery_kwh, charge, shared.step_h)
     steps, starts = where(real, calls.steps, 0.0), where(real, calls.steps - calls.continued, 0.0)
     backup = BackupUse(zero, calls.output, steps, starts, calls.peak_kw, zero, zero, zero)
     others = battery.net_output + calls.output
-    supply = balanced(supply, shared.summed, plant.wind_kw, plant.pv_kw, others)
+    supply = bus.balanced(supply, shared.summed, plant, others)
     return PlantUse(supply, battery, None, (backup,), None, None)
 
 
 @kernel
 def run_following(shared: Shared, plants: PlantModel, runs: NetRuns, totals: PlantUse) -> None:
     """`runs` is scratch. If it is too short for the series, every design takes the whole step."""
-    designs, zero, done, alike_end, pairs = designs_in(plants), spread(0.0), 0, 0, 0
+    designs, done, alike_end, pairs = designs_in(plants), 0, 0, 0
     while done < designs:
         if done >= alike_end and len(runs.net_kw) >= len(shared.powers.load):
             end = alike_until(plants, done)
@@ -184,17 +168,14 @@ def run_following(shared: Shared, plants: PlantModel, runs: NetRuns, totals: Pla
         plant, highest_min_kw = take(plants, first), 0.0
         for design in range(first, first + LANES):
             highest_min_kw = max(highest_min_kw, plants.backups[0].min_kw[design])
-        (min_kw, max_kw), reservoir = plant.backups[0], reservoir_of(plant.battery, shared.step_h)
-        parts = _Parts(
-            reservoir,
-            minimum(min_kw, max_kw),
-            max_kw,
-            highest_min_kw,
-            shared.zero_kw,
-            0.0 * shared.zero_kw,
+        (min_kw, max_kw), reservoir = (
+            plant.backups[0],
+            one_way.reservoir_of(plant.battery, shared.step_h),
         )
-        charge = first_charge(plant.battery, plant.start.battery_kwh, shared.step_h)
-        state = charge, _Calls(zero, zero, zero, zero, zero), no_supply()
+        min_kw, zero_kw = minimum(min_kw, max_kw), shared.zero_kw
+        parts = _Parts(reservoir, min_kw, max_kw, highest_min_kw, zero_kw, 0.0 * zero_kw)
+        charge = one_way.first_charge(plant.battery, plant.start.battery_kwh, shared.step_h)
+        state = charge, zeroed(_Calls), zeroed(Supply)
         if alike:
             state = _by_runs(shared.powers, runs, pairs, parts, state)
         else:

@@ -2,23 +2,18 @@
 
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.components.bus import balanced, no_supply
+from hybridsize.kernels.annotations import Lanes
+from hybridsize.kernels.components.bus import Supply, balanced
 from hybridsize.kernels.components.fit_table import tabulate
 from hybridsize.kernels.components.fleet import Turn, available, fleet_uses, unused_fleet
 from hybridsize.kernels.components.hydrogen import unused_loop
-from hybridsize.kernels.components.inverter import InverterUse, lost, unused_inverter
+from hybridsize.kernels.components.inverter import InverterUse, lost
 from hybridsize.kernels.dispatch.full_step import PlantState, serve
-from hybridsize.kernels.dispatch.plant import (
-    PlantModel,
-    PlantUse,
-    Shared,
-    designs_in,
-    unused_battery,
-)
+from hybridsize.kernels.dispatch.plant import PlantModel, PlantUse, Shared, packs_in, unused_battery
 from hybridsize.kernels.dispatch.situation import Rules, situation
 from hybridsize.kernels.jit import kernel, step
-from hybridsize.kernels.vectors.lanes import LANES, Lanes, spread
-from hybridsize.kernels.vectors.packs import put, take
+from hybridsize.kernels.vectors.lanes import spread
+from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 
 class BusSums(NamedTuple):
@@ -33,7 +28,7 @@ def first_state(plant: PlantModel, rules: Rules) -> PlantState:
     tabulate(
         rules.choice, available(rules.groups, fleet, loop, None, Turn(0, 1.0, 0.0, plant.loop))
     )
-    return PlantState(no_supply(), battery, fleet, loop, unused_inverter(), spread(0.0))
+    return PlantState(zeroed(Supply), battery, fleet, loop, zeroed(InverterUse), spread(0.0))
 
 
 @step
@@ -45,14 +40,14 @@ def summed_up(
     others = state.battery.net_output - state.loop.electrolyser.output - loss + net_import
     for backup in backups:
         others += backup.output
-    supply = balanced(state.supply, shared.summed, plant.wind_kw, plant.pv_kw, others)
+    supply = balanced(state.supply, shared.summed, plant, others)
     own = BusSums(state.shortage, state.inverter)
     return PlantUse(supply, state.battery, None, backups, state.loop, own)
 
 
 @kernel
 def run_full_rules(shared: Shared, plants: PlantModel, settings: Rules, totals: PlantUse) -> None:
-    for design in range(0, designs_in(plants), LANES):
+    for design in packs_in(plants):
         plant, rules = take((plants, settings), design)
         state = first_state(plant, rules)
         for t in range(len(shared.powers.load)):

@@ -7,6 +7,7 @@ A part that the plant lacks is None, and costs nothing.
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Lanes, Mask
 from hybridsize.kernels.components.backup import powers_kw
 from hybridsize.kernels.components.bus import (
     Supply,
@@ -25,7 +26,7 @@ from hybridsize.kernels.components.fleet import (
     may_stay,
     run_fleet,
 )
-from hybridsize.kernels.components.hydrogen import electrolyse, tank_level
+from hybridsize.kernels.components.hydrogen import electrolyse
 from hybridsize.kernels.components.inverter import count_inverter, to_dc, within_rating
 from hybridsize.kernels.components.mains import (
     asked_of_backups,
@@ -35,21 +36,13 @@ from hybridsize.kernels.components.mains import (
     less_import,
     less_mains,
 )
-from hybridsize.kernels.components.storage import count_storage, exchange, may_move, state_of_charge
-from hybridsize.kernels.dispatch.plant import Flows, PlantModel, Shared, is_traced, record
+from hybridsize.kernels.components.storage import count_storage, exchange, may_move
+from hybridsize.kernels.dispatch.plant import PlantModel, Shared
 from hybridsize.kernels.dispatch.rules import CycleRule
 from hybridsize.kernels.dispatch.situation import Buses, Rules
+from hybridsize.kernels.dispatch.trace import Flows, is_traced, record
 from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.vectors.lanes import (
-    Lanes,
-    Mask,
-    any_of,
-    clip,
-    maximum,
-    minimum,
-    spread,
-    where,
-)
+from hybridsize.kernels.vectors.lanes import any_of, clip, maximum, minimum, spread, where
 
 
 class PlantState(NamedTuple):
@@ -76,15 +69,13 @@ class BusRow(NamedTuple):
 @by_model
 def _is_charging(cycle: Any, stored_kwh: Lanes, mains: Any, now: Buses) -> Mask:
     """Where units that run stay on to charge the battery."""
+    return False
 
 
 @by_model
 def _aim(cycle: Any, charging: Mask, asked: Mask, power_kw: Lanes, absorb_kw: Lanes) -> Any:
     """The power wanted of the running units, and the `Absorb` for which they stay on, or None."""
-
-
-_is_charging.register(None)(lambda cycle, stored_kwh, mains, now: False)
-_aim.register(None)(lambda cycle, charging, asked, power_kw, absorb_kw: (power_kw, None))
+    return power_kw, None
 
 
 @_is_charging.register(CycleRule)
@@ -167,9 +158,7 @@ def serve(
         sent_kw = to_dc(inverter, carried_kw)
         dc_spilled_kw = unserved_kw(now.dc_kw + battery_kw - sent_kw, zero_kw)
         spilled_kw = where(off, ac_kw, maximum(carried_kw - net_kw, 0.0)) + dc_spilled_kw
-        soc, level = state_of_charge(plant.battery, stored_kwh), tank_level(plant.loop, loop)
-        missing_kw = unserved_kw(shortfall_kw, zero_kw)
-        flows = Flows(battery_kw, soc, -drawn_kw, level, missing_kw, spilled_kw)
+        flows = Flows(battery_kw, stored_kwh, -drawn_kw, loop.stored_kg, shortfall_kw, spilled_kw)
         own = BusRow(carried_kw, sent_kw - carried_kw, dc_spilled_kw, short_kw, grid_kw)
         record(shared, t, flows, powers_kw(fleet_uses(fleet)), own)
     return PlantState(supply, battery, fleet, loop, converted, shortage), grid_kw

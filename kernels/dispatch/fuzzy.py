@@ -2,17 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.jit import step
-from hybridsize.kernels.vectors.lanes import (
-    Array,
-    Lanes,
-    any_of,
-    clip,
-    maximum,
-    minimum,
-    multiply_add,
-    spread,
-)
+from hybridsize.kernels.vectors.lanes import any_of, clip, maximum, minimum, multiply_add, spread
 
 # ANFIS is trained on loads and renewables up to this share of the rating, and these SOC levels.
 ANFIS_POWER = 1.5

@@ -7,22 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from hybridsize.kernels.components.bus import (
-    balanced,
-    count_served,
-    count_shortfall,
-    less_output,
-    no_supply,
-    unserved_kw,
-)
-from hybridsize.kernels.components.meter import (
-    GridSeries,
-    book,
-    count_grid,
-    count_import,
-    unmetered,
-)
-from hybridsize.kernels.components.storage import count_storage, exchange, state_of_charge
+from hybridsize.kernels.annotations import Array, Lanes
+from hybridsize.kernels.components import bus
+from hybridsize.kernels.components.bus import Supply
+from hybridsize.kernels.components.meter import GridSeries, Metered, book, count_grid, count_import
+from hybridsize.kernels.components.storage import count_storage, exchange
 from hybridsize.kernels.components.trading import (
     Connection,
     GridLimits,
@@ -30,28 +19,11 @@ from hybridsize.kernels.components.trading import (
     limits_at,
     offered_kw,
 )
-from hybridsize.kernels.dispatch.plant import (
-    Flows,
-    PlantModel,
-    PlantUse,
-    Shared,
-    is_traced,
-    record,
-    unused_battery,
-)
+from hybridsize.kernels.dispatch.plant import PlantModel, PlantUse, Shared, unused_battery
+from hybridsize.kernels.dispatch.trace import Flows, is_traced, record
 from hybridsize.kernels.jit import by_model, kernel, step
-from hybridsize.kernels.vectors.lanes import (
-    LANES,
-    Array,
-    Lanes,
-    any_of,
-    clip,
-    maximum,
-    minimum,
-    spread,
-    where,
-)
-from hybridsize.kernels.vectors.packs import put, take
+from hybridsize.kernels.vectors.lanes import LANES, any_of, clip, maximum, minimum, spread, where
+from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 _ANY_POWER = 1e300
 
@@ -59,9 +31,7 @@ _ANY_POWER = 1e300
 @by_model
 def _asked_kw(trading: Any, net_kw: Lanes, stored_kwh: Lanes, price: float, step_h: float) -> Lanes:
     """What the battery is asked for, were there no import limit. It keeps to its own limits."""
-
-
-_asked_kw.register(None)(lambda trading, net_kw, stored_kwh, price, step_h: net_kw)
+    return net_kw
 
 
 @_asked_kw.register(Trading)
@@ -71,20 +41,14 @@ def _traded(trading: Any, net_kw: Lanes, stored_kwh: Lanes, price: float, step_h
 
 
 @step
-def _net_kw(shared: Shared, plant: PlantModel, t: int) -> Lanes:
-    net_kw = less_output(spread(shared.powers.load[t]), plant.wind_kw, shared.powers.wind, t)
-    return less_output(net_kw, plant.pv_kw, shared.powers.pv, t)
-
-
-@step
 def _strong_run(
     shared: Shared, plant: Any, trading: Any, series: Any, steps: Any, least_kw: Lanes, battery: Any
 ) -> Any:
     """Steps in which the grid gives any power: the battery's use after them, and their sums."""
-    metered, step_h = unmetered(), shared.step_h
+    metered, step_h = zeroed(Metered), shared.step_h
     for signed in steps:
         t: Any = np.uint64(signed)  # which needs no check for counting from the end
-        net_kw = _net_kw(shared, plant, t)
+        net_kw = bus.net_load_kw(plant, shared.powers, t)
         asked_kw = _asked_kw(trading, net_kw, battery.stored_kwh, series.import_price[t], step_h)
         empty = battery.stored_kwh == plant.battery.floor_kwh
         if any_of(~empty | (asked_kw < 0.0)):
@@ -101,9 +65,9 @@ def _any_run(
     shared: Shared, plant: Any, trading: Any, series: Any, steps: Any, limits: GridLimits, use: Any
 ) -> Any:
     """As `_strong_run`, where `use` is the supply's and the battery's."""
-    (supply, battery), metered, step_h = use, unmetered(), shared.step_h
+    (supply, battery), metered, step_h = use, zeroed(Metered), shared.step_h
     for t in steps:
-        net_kw = _net_kw(shared, plant, t)
+        net_kw = bus.net_load_kw(plant, shared.powers, t)
         asked_kw = _asked_kw(trading, net_kw, battery.stored_kwh, series.import_price[t], step_h)
         asked_kw = maximum(asked_kw, net_kw - limits.most_kw)
         battery_kw, stored_kwh = exchange(plant.battery, battery.stored_kwh, asked_kw, step_h)
@@ -113,14 +77,13 @@ def _any_run(
         left_kw = net_kw - battery_kw - grid_kw
         short_kw = where(limits.unformed, shared.powers.load[t], left_kw)
         if any_of(short_kw > shared.zero_kw):
-            supply = count_shortfall(supply, short_kw, shared.zero_kw)
+            supply = bus.count_shortfall(supply, short_kw, shared.zero_kw)
         else:
-            supply = count_served(supply)
+            supply = bus.count_served(supply)
         if is_traced(shared, t):
-            zero, soc = spread(0.0), state_of_charge(plant.battery, stored_kwh)
-            missing_kw = unserved_kw(short_kw, shared.zero_kw)
-            flows = Flows(battery_kw, soc, zero, zero, missing_kw, maximum(short_kw, 0.0) - left_kw)
-            record(shared, t, flows, (zero,), (grid_kw,))
+            spilled_kw = maximum(short_kw, 0.0) - left_kw
+            flows = Flows(battery_kw, stored_kwh, 0.0, 0.0, short_kw, spilled_kw)
+            record(shared, t, flows, (0.0,), (grid_kw,))
     return supply, battery, metered
 
 
@@ -138,7 +101,7 @@ def run_grid_only(
     """As `run_grid_rules`. Of `totals` it fills the supply and the battery."""
     for design in range(first, last, LANES):
         plant, grid = take((plants, connections), design)
-        supply, battery, net_import, start = no_supply(), unused_battery(plant), spread(0.0), 0
+        supply, battery, net_import, start = zeroed(Supply), unused_battery(plant), spread(0.0), 0
         for run in range(len(series.run_ends)):
             steps, limits = range(start, series.run_ends[run]), limits_at(grid, series, start)
             if len(shared.trace) or any_of(limits.most_kw < _ANY_POWER):
@@ -149,10 +112,10 @@ def run_grid_only(
                 battery, metered = _strong_run(
                     shared, plant, grid.trading, series, steps, limits.least_kw, battery
                 )
-                supply = count_served(supply)
+                supply = bus.count_served(supply)
             book(registers[series.run_registers[run]], design - first, metered)
             net_import += metered.imported - metered.exported
             start = series.run_ends[run]
         others = battery.net_output + net_import
-        supply = balanced(supply, shared.summed, plant.wind_kw, plant.pv_kw, others)
+        supply = bus.balanced(supply, shared.summed, plant, others)
         put((totals.supply, totals.battery), design, (supply, battery))

@@ -2,25 +2,18 @@
 
 from typing import Any
 
+from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.components.inverter import to_ac
 from hybridsize.kernels.components.mains import Mains
-from hybridsize.kernels.components.meter import GridSeries, book, count_grid, unmetered
+from hybridsize.kernels.components.meter import GridSeries, Metered, book, count_grid
 from hybridsize.kernels.components.trading import Connection, Trading, limits_at, offered_kw
 from hybridsize.kernels.dispatch.full_rules import first_state, summed_up
 from hybridsize.kernels.dispatch.full_step import serve
 from hybridsize.kernels.dispatch.plant import PlantModel, PlantUse, Shared
 from hybridsize.kernels.dispatch.situation import Buses, Rules, situation
 from hybridsize.kernels.jit import by_model, kernel
-from hybridsize.kernels.vectors.lanes import (
-    LANES,
-    Array,
-    Lanes,
-    clip,
-    maximum,
-    minimum,
-    spread,
-)
-from hybridsize.kernels.vectors.packs import put, take
+from hybridsize.kernels.vectors.lanes import LANES, clip, maximum, minimum, spread
+from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 
 @by_model
@@ -28,12 +21,6 @@ def _wanted_kw(
     trading: Any, inverter: Any, now: Buses, stored_kwh: Lanes, price: float, step_h: float
 ) -> Lanes:
     """The grid's power, were there no limits."""
-
-
-@_wanted_kw.register(None)
-def _what_is_left(
-    trading: Any, inverter: Any, now: Buses, stored_kwh: Lanes, price: float, step_h: float
-) -> Lanes:
     return now.net_kw - clip(now.net_kw, now.least_kw, now.most_kw)
 
 
@@ -63,7 +50,7 @@ def run_grid_rules(
         plant, (rules, grid) = take((plants, settings), design)
         state, net_import, start = first_state(plant, rules), spread(0.0), 0
         for run in range(len(series.run_ends)):
-            metered, limits = unmetered(), limits_at(grid, series, start)
+            metered, limits = zeroed(Metered), limits_at(grid, series, start)
             for t in range(start, series.run_ends[run]):
                 stored_kwh, price = state.battery.stored_kwh, series.import_price[t]
                 now = situation(shared, plant, rules, stored_kwh, t)

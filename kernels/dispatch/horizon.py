@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hybridsize.kernels.annotations import Lanes, Mask, Pair
 from hybridsize.kernels.components.backup import backup_kw
 from hybridsize.kernels.components.bus import Powers, output_kw, plus_output, unserved_kw
-from hybridsize.kernels.components.storage import Pair, exchange
+from hybridsize.kernels.components.storage import exchange
 from hybridsize.kernels.components.storage_bounds import Bounds, stored_between
 from hybridsize.kernels.dispatch.plant import PlantModel
 from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.vectors.lanes import Lanes, Mask, any_of, maximum, minimum, spread, where
+from hybridsize.kernels.vectors.lanes import any_of, maximum, minimum, spread, where
 
 WIND, WIND_AND_PV, DISCHARGING, BATTERY_ONLY, FUEL_CELL = 1.0, 2.0, 3.0, 4.0, 5.0
 SOC_TOLERANCE = 1e-9
@@ -41,7 +42,7 @@ def balance_at(plant: PlantModel, powers: Powers, index: Any) -> Balance:
 
 
 @step
-def net_load_kw(state: Lanes, now: Balance) -> Lanes:
+def connected_net_kw(state: Lanes, now: Balance) -> Lanes:
     """The load less the sources that the state connects."""
     connected = where(state == WIND, now.load - now.wind, now.load - now.renewable)
     return where(state == BATTERY_ONLY, now.load, connected)
@@ -51,9 +52,8 @@ def net_load_kw(state: Lanes, now: Balance) -> Lanes:
 def cell_output_kw(
     plant: PlantModel, state: Lanes, net_kw: Lanes, previous_kw: Lanes, zero_kw: float
 ) -> Lanes:
-    return backup_kw(
-        plant.backups[0], state == FUEL_CELL, unserved_kw(net_kw, zero_kw), previous_kw
-    )
+    wanted_kw = unserved_kw(net_kw, zero_kw)
+    return backup_kw(plant.backups[0], state == FUEL_CELL, wanted_kw, previous_kw)
 
 
 @step
@@ -99,19 +99,11 @@ class Moment(NamedTuple):
 @by_model
 def expect(outlook: Any, plant: PlantModel, state: Lanes, now: Balance, moment: Moment) -> Any:
     """What is `Foreseen` after a step."""
-
-
-@expect.register(None)
-def _at_present(
-    outlook: Any, plant: PlantModel, state: Lanes, now: Balance, moment: Any
-) -> Foreseen:
     return Foreseen(now, moment.stored_kwh, moment.stored_kwh, moment.stored_kwh)
 
 
 @expect.register(Prospect)
-def _over_horizon(
-    outlook: Any, plant: PlantModel, state: Lanes, now: Balance, moment: Any
-) -> Foreseen:
+def _over_horizon(outlook: Any, plant: PlantModel, state: Lanes, now: Balance, moment: Any) -> Any:
     energy = balance_at(plant, outlook.energy, moment.t)
     return _foresee(moment.bounds, outlook, plant, state, energy, moment)
 
@@ -121,7 +113,7 @@ def _left_kw(
     outlook: Any, plant: PlantModel, state: Lanes, moment: Moment, ahead: int, previous_kw: Lanes
 ) -> Pair:
     """What is expected of the battery, and of the fuel cell."""
-    net_kw = net_load_kw(state, balance_at(plant, outlook.ahead, (moment.t, np.uint64(ahead))))
+    net_kw = connected_net_kw(state, balance_at(plant, outlook.ahead, (moment.t, np.uint64(ahead))))
     if moment.calm:
         return net_kw, previous_kw
     power_kw = cell_output_kw(plant, state, net_kw, previous_kw, moment.zero_kw)
@@ -176,13 +168,7 @@ def _foresee(
     bounds: Any, outlook: Any, plant: PlantModel, state: Lanes, energy: Balance, moment: Moment
 ) -> Foreseen:
     """Stored energies that give the same switches as a roll-out."""
-
-
-_foresee.register(None)(
-    lambda bounds, outlook, plant, state, energy, moment: _rolled_out(
-        outlook, plant, state, energy, moment
-    )
-)
+    return _rolled_out(outlook, plant, state, energy, moment)
 
 
 @_foresee.register(Bounds)

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridsize.kernels.annotations import Array
 from hybridsize.kernels.components.bus import Powers
 from hybridsize.kernels.dispatch.plant import PlantModel, designs_in
 from hybridsize.kernels.jit import step
-from hybridsize.kernels.vectors.lanes import Array, multiply_add
+from hybridsize.kernels.vectors.lanes import multiply_add
 
 _MOST_STEPS = 1 << 20  # which holds the scratch to 16 MB a thread
 

@@ -1,15 +1,13 @@
-"""The plant as every dispatch kernel takes it, the sums that it gives, and a row of its trace."""
+"""The plant as every dispatch kernel takes it, and the sums that it gives."""
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.components.backup import BackupUse
 from hybridsize.kernels.components.bus import Powers, Supply
 from hybridsize.kernels.components.storage import BatteryModel, LeadAcidModel, unworn_storage
 from hybridsize.kernels.jit import step
-from hybridsize.kernels.vectors.lanes import Array, Lanes, first_lane
-from hybridsize.kernels.vectors.packs import flat
+from hybridsize.kernels.vectors.lanes import LANES
 
 
 class Levels(NamedTuple):
@@ -55,37 +53,18 @@ class Shared(NamedTuple):
     trace_from: int
 
 
-class Flows(NamedTuple):
-    """The columns that every trace starts with. Each backup's kW follows, then the kernel's own."""
-
-    battery_kw: Lanes
-    battery_soc: Lanes
-    electrolyser_kw: Lanes
-    tank_soc: Lanes
-    unserved_kw: Lanes
-    spilled_kw: Lanes
-
-
 @step
 def designs_in(plants: Any) -> int:
     return len(plants.start.battery_kwh)
 
 
 @step
+def packs_in(plants: Any) -> range:
+    """The first design of each."""
+    return range(0, designs_in(plants), LANES)
+
+
+@step
 def unused_battery(plant: PlantModel) -> Any:
     """A `StorageUse`, or a `CycledUse` for wear by depth. `count_storage` takes either."""
     return unworn_storage(plant.depths_kwh, plant.start.battery_kwh)
-
-
-@step
-def is_traced(shared: Shared, t: int) -> Any:
-    # A step before the first wraps to a huge one.
-    return np.uint64(t - shared.trace_from) < np.uint64(shared.trace.shape[0])
-
-
-@step
-def record(shared: Shared, t: int, flows: Flows, backups_kw: tuple[Lanes, ...], own: Any) -> None:
-    """Write the first design's step into the trace."""
-    values = flat((flows, backups_kw, own))
-    for column in range(len(values)):
-        shared.trace[t - shared.trace_from, column] = first_lane(values[column])

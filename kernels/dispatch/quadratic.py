@@ -15,8 +15,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from hybridsize.kernels.annotations import Array
 from hybridsize.kernels.jit import kernel, step
-from hybridsize.kernels.vectors.lanes import Array
 
 TESTED_VERSION = "0.11.0"
 UNBOUNDED = 1e30

@@ -5,6 +5,8 @@
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Lanes, Mask
+from hybridsize.kernels.components import bus
 from hybridsize.kernels.components.backup import (
     all_stopped,
     backup_kw,
@@ -14,40 +16,14 @@ from hybridsize.kernels.components.backup import (
     unused_backups,
     use_backup,
 )
-from hybridsize.kernels.components.bus import (
-    balanced,
-    count_backup_spill,
-    count_served,
-    count_shortfall,
-    less_output,
-    no_supply,
-    unserved_kw,
-)
-from hybridsize.kernels.components.hydrogen import (
-    electrolyse,
-    fuelled,
-    tank_level,
-    unused_loop,
-)
-from hybridsize.kernels.components.storage import (
-    count_storage,
-    exchange,
-    power_limits,
-    state_of_charge,
-)
-from hybridsize.kernels.dispatch.plant import (
-    Flows,
-    PlantModel,
-    PlantUse,
-    Shared,
-    designs_in,
-    is_traced,
-    record,
-    unused_battery,
-)
+from hybridsize.kernels.components.bus import Supply
+from hybridsize.kernels.components.hydrogen import electrolyse, fuelled, unused_loop
+from hybridsize.kernels.components.storage import count_storage, exchange, power_limits
+from hybridsize.kernels.dispatch.plant import PlantModel, PlantUse, Shared, packs_in, unused_battery
+from hybridsize.kernels.dispatch.trace import Flows, is_traced, record
 from hybridsize.kernels.jit import by_model, kernel
-from hybridsize.kernels.vectors.lanes import LANES, Lanes, Mask, any_of, maximum, spread, where
-from hybridsize.kernels.vectors.packs import put, take
+from hybridsize.kernels.vectors.lanes import any_of, maximum, where
+from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 
 class CycleRule(NamedTuple):
@@ -65,10 +41,6 @@ class Headroom(NamedTuple):
 @by_model
 def _request(rule: Any, use: Any, net_kw: Lanes, now: Headroom) -> Lanes:
     """What a backup is asked for. It stays off unless that is above zero."""
-
-
-@_request.register(None)
-def _follow(rule: Any, use: Any, net_kw: Lanes, now: Headroom) -> Lanes:
     return net_kw - now.can_give_kw
 
 
@@ -81,15 +53,13 @@ def _cycle(rule: Any, use: Any, net_kw: Lanes, now: Headroom) -> Lanes:
 @by_model
 def _any_called(units: Any, uses: Any, rule: Any, net_kw: Lanes, now: Headroom) -> Mask:
     """Where at least one of the backups may run."""
+    return False
 
 
 @by_model
 def _run(units: Any, uses: Any, rule: Any, loop: Any, tank: Any, net_kw: Lanes, now: Any) -> Any:
     """The backups' step, in order: their uses, the loop's, and the net load that remains."""
-
-
-_any_called.register(None)(lambda units, uses, rule, net_kw, now: False)
-_run.register(None)(lambda units, uses, rule, loop, tank, net_kw, now: ((), tank, net_kw))
+    return (), tank, net_kw
 
 
 @_any_called.register(tuple)
@@ -113,14 +83,13 @@ def run_rules(
 ) -> None:
     """Without `rules` it is load following."""
     powers, step_h, zero_kw = shared.powers, shared.step_h, shared.zero_kw
-    for design in range(0, designs_in(plants), LANES):
+    for design in packs_in(plants):
         plant, rule = take((plants, rules), design)
-        supply, battery = no_supply(), unused_battery(plant)
+        supply, battery = zeroed(Supply), unused_battery(plant)
         backups, loop = unused_backups(plant.backups), unused_loop(plant.start.tank_kg)
 
         for t in range(len(powers.load)):
-            net_kw = less_output(spread(powers.load[t]), plant.wind_kw, powers.wind, t)
-            net_kw = less_output(net_kw, plant.pv_kw, powers.pv, t)
+            net_kw = bus.net_load_kw(plant, powers, t)
             can_take_kw, can_give_kw = power_limits(plant.battery, battery.stored_kwh, step_h)
             now = Headroom(battery.stored_kwh, can_take_kw, can_give_kw, step_h, zero_kw)
 
@@ -136,27 +105,21 @@ def run_rules(
             surplus_kw = maximum(battery_kw - net_kw, 0.0)
             loop = electrolyse(plant.loop, loop, surplus_kw, step_h, zero_kw)
             if backed_up:
-                supply = count_shortfall(supply, net_kw - battery_kw, zero_kw)
+                supply = bus.count_shortfall(supply, net_kw - battery_kw, zero_kw)
                 given_kw = joint_kw(backups)
                 beyond_kw = given_kw + battery_kw - powers.load[t] - loop.electrolyser.power_kw
-                supply = count_backup_spill(supply, beyond_kw, given_kw, zero_kw)
+                supply = bus.count_backup_spill(supply, beyond_kw, given_kw, zero_kw)
             else:
-                supply = count_served(supply)
+                supply = bus.count_served(supply)
 
             if is_traced(shared, t):
-                soc, level = (
-                    state_of_charge(plant.battery, stored_kwh),
-                    tank_level(plant.loop, loop),
-                )
-                drawn_kw, short_kw = (
-                    loop.electrolyser.power_kw,
-                    unserved_kw(net_kw - battery_kw, zero_kw),
-                )
-                flows = Flows(battery_kw, soc, -drawn_kw, level, short_kw, surplus_kw - drawn_kw)
+                drawn_kw, short_kw = loop.electrolyser.power_kw, net_kw - battery_kw
+                spill_kw = surplus_kw - drawn_kw
+                flows = Flows(battery_kw, stored_kwh, -drawn_kw, loop.stored_kg, short_kw, spill_kw)
                 record(shared, t, flows, powers_kw(backups), ())
 
         others = battery.net_output - loop.electrolyser.output
         for backup in backups:
             others += backup.output
-        supply = balanced(supply, shared.summed, plant.wind_kw, plant.pv_kw, others)
+        supply = bus.balanced(supply, shared.summed, plant, others)
         put(totals, design, PlantUse(supply, battery, None, backups, loop, None))

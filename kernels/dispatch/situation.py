@@ -2,12 +2,13 @@
 
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.components.bus import Powers, less_output, output_kw, plus_output
+from hybridsize.kernels.annotations import Lanes
+from hybridsize.kernels.components.bus import Powers, net_load_kw, output_kw, plus_output
 from hybridsize.kernels.components.inverter import to_ac
 from hybridsize.kernels.components.storage import power_limits
 from hybridsize.kernels.dispatch.plant import PlantModel, Shared
 from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.vectors.lanes import Lanes, multiply_add, spread
+from hybridsize.kernels.vectors.lanes import multiply_add, spread
 
 
 class Sizes(NamedTuple):
@@ -30,9 +31,9 @@ class Rules(NamedTuple):
     dc: Any  # `Sizes`, or None without an inverter
     inverter: Any  # an `InverterModel` or None
     groups: tuple[Any, ...]  # a `Group` for each backup
-    choice: Any  # a `SmallestFit`, its `FitTable`, or None for in order
     reserve: Any  # a `Reserve` or None
-    cycle: Any  # a `CycleRule`, or None for load following
+    choice: Any = None  # a `SmallestFit`, its `FitTable`, or None for in order
+    cycle: Any = None  # a `CycleRule`, or None for load following
 
 
 class Buses(NamedTuple):
@@ -50,15 +51,13 @@ class Buses(NamedTuple):
 @by_model
 def _dc_kw(sizes: Any, powers: Powers, t: int) -> Lanes:
     """The renewables' output on the DC bus."""
+    return spread(0.0)
 
 
 @by_model
 def _reserve_kw(reserve: Any, powers: Powers, t: int) -> Lanes:
     """The running capacity wanted beyond the load."""
-
-
-_dc_kw.register(None)(lambda sizes, powers, t: spread(0.0))
-_reserve_kw.register(None)(lambda reserve, powers, t: spread(0.0))
+    return spread(0.0)
 
 
 @_dc_kw.register(Sizes)
@@ -77,12 +76,9 @@ def _shares_kw(reserve: Reserve, powers: Powers, t: int) -> Lanes:
 def situation(shared: Shared, plant: PlantModel, rules: Rules, stored_kwh: Lanes, t: int) -> Buses:
     powers = shared.powers
     load_kw, dc_kw = spread(powers.load[t]), _dc_kw(rules.dc, powers, t)
-    net_kw = less_output(load_kw, rules.ac.wind_kw, powers.wind, t)
-    net_kw = less_output(net_kw, rules.ac.pv_kw, powers.pv, t)
+    net_kw = net_load_kw(rules.ac, powers, t)
     take_kw, give_kw = power_limits(plant.battery, stored_kwh, shared.step_h)
-    least_kw, most_kw = (
-        to_ac(rules.inverter, dc_kw - take_kw),
-        to_ac(rules.inverter, dc_kw + give_kw),
-    )
+    least_kw = to_ac(rules.inverter, dc_kw - take_kw)
+    most_kw = to_ac(rules.inverter, dc_kw + give_kw)
     reserve_kw = _reserve_kw(rules.reserve, powers, t)
     return Buses(t, load_kw, net_kw, dc_kw, reserve_kw, take_kw, give_kw, least_kw, most_kw)

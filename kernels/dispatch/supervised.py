@@ -2,20 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.components.backup import backup_kw, unused_backup, use_backup
-from hybridsize.kernels.components.bus import (
-    count_backup_spill,
-    count_supply,
-    no_supply,
-    output_kw,
-    unserved_kw,
-)
-from hybridsize.kernels.components.hydrogen import (
-    electrolyse,
-    fuelled,
-    tank_level,
-    unused_loop,
-)
+from hybridsize.kernels.annotations import Lanes
+from hybridsize.kernels.components import bus
+from hybridsize.kernels.components.backup import BackupUse, backup_kw, use_backup
+from hybridsize.kernels.components.bus import Supply
+from hybridsize.kernels.components.hydrogen import electrolyse, fuelled, unused_loop
 from hybridsize.kernels.components.storage import (
     count_storage,
     exchange,
@@ -24,20 +15,12 @@ from hybridsize.kernels.components.storage import (
     unused_storage,
 )
 from hybridsize.kernels.components.wear import supercapacitor_wear
-from hybridsize.kernels.dispatch.plant import (
-    Flows,
-    PlantModel,
-    PlantUse,
-    Shared,
-    designs_in,
-    is_traced,
-    record,
-    unused_battery,
-)
-from hybridsize.kernels.dispatch.supervisors import Situation, no_memory, supervise, voltage_share
+from hybridsize.kernels.dispatch.plant import PlantModel, PlantUse, Shared, packs_in, unused_battery
+from hybridsize.kernels.dispatch.supervisors import Memory, Situation, supervise, voltage_share
+from hybridsize.kernels.dispatch.trace import Flows, is_traced, record
 from hybridsize.kernels.jit import kernel, step
-from hybridsize.kernels.vectors.lanes import LANES, Lanes, maximum, minimum, spread, where
-from hybridsize.kernels.vectors.packs import put, take
+from hybridsize.kernels.vectors.lanes import maximum, minimum, spread, where
+from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 
 class Supervision(NamedTuple):
@@ -53,7 +36,7 @@ class Supervision(NamedTuple):
 
 class SupervisedRow(NamedTuple):
     supercapacitor_kw: Lanes
-    supercapacitor_soc: Lanes
+    supercapacitor_kwh: Lanes
     reference_kw: Lanes
 
 
@@ -70,13 +53,12 @@ def _situation(
     shared: Shared, plant: PlantModel, given: Supervision, t: int, stored_kwh: Lanes
 ) -> Situation:
     battery, cell, powers, step_h = plant.battery, plant.backups[0], shared.powers, shared.step_h
-    renewable_kw = output_kw(plant.wind_kw, powers.wind, t) + output_kw(plant.pv_kw, powers.pv, t)
     room_kwh = maximum(given.soc_high * battery.size_kwh - stored_kwh, 0.0)
     spare_kwh = maximum(stored_kwh - given.soc_low * battery.size_kwh, 0.0)
     can_take_kw, can_give_kw = power_limits(battery, stored_kwh, step_h)
     return Situation(
         load_kw=spread(powers.load[t]),
-        renewable_kw=renewable_kw,
+        renewable_kw=bus.renewables_kw(plant, powers, t),
         soc=state_of_charge(battery, stored_kwh),
         min_kw=cell.min_kw,
         max_kw=cell.max_kw,
@@ -95,13 +77,13 @@ def run_supervised(
     shared: Shared, plants: PlantModel, settings: Supervision, totals: PlantUse
 ) -> None:
     step_h, zero_kw = shared.step_h, shared.zero_kw
-    for design in range(0, designs_in(plants), LANES):
+    for design in packs_in(plants):
         plant, given = take((plants, settings), design)
-        supply, cell, loop = no_supply(), unused_backup(), unused_loop(plant.start.tank_kg)
+        supply, cell, loop = zeroed(Supply), zeroed(BackupUse), unused_loop(plant.start.tank_kg)
         battery = unused_battery(plant)
         capacitor = unused_storage(plant.start.supercapacitor_kwh)
         charge = state_of_charge(plant.supercapacitor, capacitor.stored_kwh)
-        memory, swing = no_memory(), Swing(charge, charge, spread(0.0))
+        memory, swing = zeroed(Memory), Swing(charge, charge, spread(0.0))
 
         for t in range(len(shared.powers.load)):
             now = _situation(shared, plant, given, t, battery.stored_kwh)
@@ -124,30 +106,24 @@ def run_supervised(
             set_kwh = given.set_kwh * voltage * voltage
             restore_kw = (capacitor.stored_kwh - set_kwh) * given.restore_per_h
             restore_kw, _ = exchange(plant.supercapacitor, capacitor.stored_kwh, restore_kw, step_h)
-            battery_kw, stored_kwh = exchange(
-                plant.battery, battery.stored_kwh, net_kw - restore_kw, step_h
-            )
+            wanted_kw = net_kw - restore_kw
+            battery_kw, stored_kwh = exchange(plant.battery, battery.stored_kwh, wanted_kw, step_h)
             battery = count_storage(battery, battery_kw, stored_kwh)
             net_kw -= battery_kw
-            capacitor_kw, stored_kwh = exchange(
-                plant.supercapacitor, capacitor.stored_kwh, net_kw, step_h
-            )
-            capacitor = count_storage(capacitor, capacitor_kw, stored_kwh)
-            spilled_kw = maximum(capacitor_kw - net_kw, 0.0)
-            supply = count_supply(supply, net_kw - capacitor_kw, spilled_kw, zero_kw)
-            supply = count_backup_spill(supply, spilled_kw - now.renewable_kw, power_kw, zero_kw)
+            capacitor_kw, kwh = exchange(plant.supercapacitor, capacitor.stored_kwh, net_kw, step_h)
+            capacitor = count_storage(capacitor, capacitor_kw, kwh)
+            spill_kw = maximum(capacitor_kw - net_kw, 0.0)
+            supply = bus.count_supply(supply, net_kw - capacitor_kw, spill_kw, zero_kw)
+            supply = bus.count_backup_spill(supply, spill_kw - now.renewable_kw, power_kw, zero_kw)
 
-            charge = state_of_charge(plant.supercapacitor, stored_kwh)
+            charge = state_of_charge(plant.supercapacitor, kwh)
             wear = swing.wear + supercapacitor_wear(charge)
             swing = Swing(minimum(swing.lowest, charge), maximum(swing.highest, charge), wear)
 
             if is_traced(shared, t):
-                soc = state_of_charge(plant.battery, battery.stored_kwh)
-                level, drawn_kw = tank_level(plant.loop, loop), loop.electrolyser.power_kw
-                short_kw = unserved_kw(net_kw - capacitor_kw, zero_kw)
-                flows = Flows(battery_kw, soc, -drawn_kw, level, short_kw, spilled_kw)
-                record(
-                    shared, t, flows, (power_kw,), SupervisedRow(capacitor_kw, charge, reference_kw)
-                )
+                drawn_kw, short_kw = loop.electrolyser.power_kw, net_kw - capacitor_kw
+                flows = Flows(battery_kw, stored_kwh, -drawn_kw, loop.stored_kg, short_kw, spill_kw)
+                own = SupervisedRow(capacitor_kw, kwh, reference_kw)
+                record(shared, t, flows, (power_kw,), own)
 
         put(totals, design, PlantUse(supply, battery, capacitor, (cell,), loop, swing))

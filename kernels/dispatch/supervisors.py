@@ -2,25 +2,12 @@
 
 from typing import Any, NamedTuple
 
-from hybridsize.kernels.dispatch.fuzzy import (
-    Mamdani,
-    Sugeno,
-    anfis_output,
-    mamdani_output,
-    sugeno_output,
-)
+from hybridsize.kernels.annotations import Array, Lanes
+from hybridsize.kernels.dispatch import fuzzy
+from hybridsize.kernels.dispatch.fuzzy import Mamdani, Sugeno
 from hybridsize.kernels.jit import by_model, kernel, step
-from hybridsize.kernels.vectors.lanes import (
-    LANES,
-    Array,
-    Lanes,
-    clip,
-    maximum,
-    minimum,
-    spread,
-    where,
-)
-from hybridsize.kernels.vectors.packs import put, take
+from hybridsize.kernels.vectors.lanes import LANES, clip, maximum, minimum, spread, where
+from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 SOC_TOLERANCE = 1e-9
 
@@ -86,14 +73,9 @@ for _rule in (StateTable, Mamdani, Sugeno, EcmsRule, FuzzyPiRule):
     voltage_share.register(_rule)(lambda rule, now: 1.0)
 
 
-@step
-def no_memory() -> Memory:
-    return Memory(spread(0.0), spread(0.0), spread(0.0))
-
-
 @supervise.register(StateTable)
 def _state_machine(rule: StateTable, now: Situation, memory: Memory) -> Any:
-    """Table 1. Its rows at the least and the greatest power are the final clip."""
+    """The net load, shifted by the SOC's band and held to the range (Allahvirdizadeh table 1)."""
     net_kw, optimal_kw = now.load_kw - now.renewable_kw, rule.optimal_load * now.max_kw
     near = (net_kw > optimal_kw - rule.band_kw) & (net_kw <= optimal_kw + rule.band_kw)
     wanted_kw = where(near & (net_kw <= now.max_kw), optimal_kw, net_kw)
@@ -114,18 +96,21 @@ def _shares(now: Situation) -> Any:
 @supervise.register(Mamdani)
 def _fuzzy(rule: Mamdani, now: Situation, memory: Memory) -> Any:
     load, renewable, level = _shares(now)
-    return mamdani_output(rule, load, renewable, level) * now.max_kw, memory
+    return fuzzy.mamdani_output(rule, load, renewable, level) * now.max_kw, memory
 
 
 @supervise.register(Sugeno)
 def _anfis(rule: Sugeno, now: Situation, memory: Memory) -> Any:
     load, renewable, level = _shares(now)
-    return anfis_output(rule, load, renewable, level) * now.max_kw, memory
+    return fuzzy.anfis_output(rule, load, renewable, level) * now.max_kw, memory
 
 
 @supervise.register(EcmsRule)
 def _ecms(rule: EcmsRule, now: Situation, memory: Memory) -> Any:
-    """Eq. 1–7. The cost is linear, and its slope changes sign at the middle SOC."""
+    """The kW of least equivalent hydrogen (Allahvirdizadeh 2017, eq. 1–7).
+
+    That cost is linear, and its slope changes sign at the middle SOC.
+    """
     switch = (now.soc_low + now.soc_high - memory.mode * rule.hysteresis) * 0.5
     battery_first = now.soc > switch
     battery_kw = where(
@@ -139,7 +124,10 @@ def _ecms(rule: EcmsRule, now: Situation, memory: Memory) -> Any:
 
 @supervise.register(EemsRule)
 def _eems(rule: EemsRule, now: Situation, memory: Memory) -> Any:
-    """Eq. 8–11: the battery gives all that it may. Under the low SOC they have no solution."""
+    """The kW left when the battery gives all that it may (Allahvirdizadeh 2017, eq. 8–11).
+
+    Under the low SOC those equations have no solution, and the battery is charged.
+    """
     too_low = now.soc < now.soc_low - SOC_TOLERANCE
     charge_kw = minimum(now.preferred_charge_kw, now.can_take_kw)
     battery_kw = where(too_low, -charge_kw, minimum(now.can_give_kw, now.to_low_kw))
@@ -156,12 +144,12 @@ def _fuzzy_pi(rule: FuzzyPiRule, now: Situation, memory: Memory) -> Any:
     net_kw = now.load_kw - now.renewable_kw
     error = (rule.soc_reference - now.soc) * (1.0 / rule.error_scale)
     change = (memory.soc - now.soc) * memory.mode * (1.0 / rule.change_scale)
-    charge_kw = memory.charge_kw + rule.increment_kw * sugeno_output(rule.table, error, change)
-    # Anti-windup: the charging power does not grow past what fuel cell or battery can follow.
-    least_kw, most_kw = (
-        minimum(memory.charge_kw, -net_kw),
-        maximum(memory.charge_kw, now.max_kw - net_kw),
+    charge_kw = memory.charge_kw + rule.increment_kw * fuzzy.sugeno_output(
+        rule.table, error, change
     )
+    # Anti-windup: the charging power does not grow past what fuel cell or battery can follow.
+    least_kw = minimum(memory.charge_kw, -net_kw)
+    most_kw = maximum(memory.charge_kw, now.max_kw - net_kw)
     charge_kw = clip(clip(charge_kw, least_kw, most_kw), -now.can_give_kw, now.can_take_kw)
     return net_kw + charge_kw, Memory(spread(1.0), charge_kw, now.soc)
 
@@ -171,5 +159,5 @@ def references(rules: Any, situations: Situation, references_kw: Array) -> None:
     """A supervisor's first decision in each of many situations, within the fuel cell's rating."""
     for first in range(0, len(references_kw), LANES):
         now = take(situations, first)
-        reference_kw, _ = supervise(take(rules, first), now, no_memory())
+        reference_kw, _ = supervise(take(rules, first), now, zeroed(Memory))
         put(references_kw, first, clip(reference_kw, 0.0, now.max_kw))

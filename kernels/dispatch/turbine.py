@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.components.bus import Powers, less_output
 from hybridsize.kernels.components.storage import exchange, state_of_charge
-from hybridsize.kernels.dispatch.plant import Flows, PlantModel, Shared, is_traced, record
+from hybridsize.kernels.dispatch.plant import PlantModel, Shared
 from hybridsize.kernels.dispatch.quadratic import OPTIMAL, Program, solve
+from hybridsize.kernels.dispatch.trace import Flows, is_traced, record
 from hybridsize.kernels.jit import by_model, kernel, step
-from hybridsize.kernels.vectors.lanes import Array, Lanes, clip, magnitude
+from hybridsize.kernels.vectors.lanes import clip, magnitude
 
 # The program's two variables and two rows, each for every step of the horizon. The rows are soft:
 # the store's power is priced for leaving zero, and the energy drawn for leaving the SOC window.
@@ -41,18 +43,23 @@ class Tracking(NamedTuple):
     tolerance: float
 
 
+class Response(NamedTuple):
+    """A system's outputs over the horizon are `free` @ state + `forced` @ references."""
+
+    free: Array
+    forced: Array
+    scratch: Array
+
+
 class Predictor(NamedTuple):
-    """The economic controller. Outputs ahead are `free` @ state + `forced` @ references."""
+    """The economic controller."""
 
     ahead: Powers
     program: Program
-    turbine_free: Array
-    store_free: Array
-    turbine_forced: Array
-    store_forced: Array
+    turbine: Response
+    store: Response
     per_kwh: float  # the turbine's fuel and carbon, over the tariff
     per_kw2_h: float
-    scratch: Array
 
 
 @step
@@ -83,12 +90,10 @@ def _net_kw(plant: PlantModel, powers: Powers, index: Any) -> Any:
 
 @by_model
 def decide(controller: Any, plant: PlantModel, given: Tracking, moment: Any) -> Any:
-    """The turbine's and the store's reference, and a status that is `OPTIMAL` unless it failed."""
+    """The turbine's and the store's reference, and a status that is `OPTIMAL` unless it failed.
 
-
-@decide.register(None)
-def _by_rules(controller: Any, plant: PlantModel, given: Tracking, moment: Any) -> Any:
-    """The store takes what the turbine's present output leaves, within the soft window."""
+    Without a controller, the store takes what the turbine's output leaves, within the soft window.
+    """
     (_, net_kw, stored_kwh, step_h), turbine = moment, given.turbine
     turbine_kw = clip(net_kw, plant.backups[0].min_kw, plant.backups[0].max_kw)
     coming_kw = _dot(turbine.mean, turbine.state) + turbine.mean[-1] * turbine_kw
@@ -100,12 +105,12 @@ def _by_rules(controller: Any, plant: PlantModel, given: Tracking, moment: Any) 
 @decide.register(Predictor)
 def _by_program(controller: Predictor, plant: PlantModel, given: Tracking, moment: Any) -> Any:
     (t, net_kw, stored_kwh, step_h), turbine, store = moment, given.turbine, given.store
-    program, horizon = controller.program, len(controller.turbine_free)
-    by_turbine, by_store = controller.scratch[0], controller.scratch[1]
+    program, horizon = controller.program, len(controller.turbine.free)
+    by_turbine, by_store = controller.turbine.scratch, controller.store.scratch
     drawn = 0.0
     for k in range(horizon):
-        turbine_kw = _dot(controller.turbine_free[k], turbine.state)
-        store_kw = _dot(controller.store_free[k], store.state)
+        turbine_kw = _dot(controller.turbine.free[k], turbine.state)
+        store_kw = _dot(controller.store.free[k], store.state)
         demand_kw = _net_kw(plant, controller.ahead, (t, k - 1)) if k else net_kw
         by_store[k] = 2 * (turbine_kw + store_kw - demand_kw)
         by_turbine[k] = by_store[k] + controller.per_kwh + 2 * controller.per_kw2_h * turbine_kw
@@ -117,8 +122,8 @@ def _by_program(controller: Predictor, plant: PlantModel, given: Tracking, momen
     for j in range(horizon):
         turbine_cost = store_cost = 0.0
         for k in range(j, horizon):
-            turbine_cost += controller.turbine_forced[k, j] * by_turbine[k]
-            store_cost += controller.store_forced[k, j] * by_store[k]
+            turbine_cost += controller.turbine.forced[k, j] * by_turbine[k]
+            store_cost += controller.store.forced[k, j] * by_store[k]
         program.cost[TURBINE_REFERENCE * horizon + j] = turbine_cost
         program.cost[STORE_REFERENCE * horizon + j] = store_cost
     status = solve(program)
@@ -135,9 +140,8 @@ def run_turbine(
     stored_kwh: Any = plant.start.battery_kwh
     for t in range(len(powers.load)):
         net_kw = _net_kw(plant, powers, t)
-        turbine_kw, store_kw, status = decide(
-            controller, plant, given, (t, net_kw, stored_kwh, step_h)
-        )
+        moment = t, net_kw, stored_kwh, step_h
+        turbine_kw, store_kw, status = decide(controller, plant, given, moment)
         if status != OPTIMAL or not np.isfinite(turbine_kw + store_kw):
             return t, status
 
@@ -168,20 +172,13 @@ def run_turbine(
         sums.store_net_output += store_kw
         sums.store_throughput += magnitude(store_kw)
         sums.store_peak_kw = max(sums.store_peak_kw, magnitude(store_kw))
-        outside = state_of_charge(
-            limits, max(given.low_kwh - stored_kwh, stored_kwh - given.high_kwh)
-        )
+        outside_kwh = max(given.low_kwh - stored_kwh, stored_kwh - given.high_kwh)
+        outside = state_of_charge(limits, outside_kwh)
         sums.excursion = max(sums.excursion, outside)
         sums.excursion_steps += outside > 1e-6
 
         if is_traced(shared, t):
-            soc = state_of_charge(limits, stored_kwh)
-            record(
-                shared,
-                t,
-                Flows(store_kw, soc, 0.0, 0.0, unserved_kw, spilled_kw),
-                (turbine_kw,),
-                (),
-            )
+            flows = Flows(store_kw, stored_kwh, 0.0, 0.0, unserved_kw, spilled_kw)
+            record(shared, t, flows, (turbine_kw,), ())
     sums.store_stored_kwh = stored_kwh
     return len(powers.load), OPTIMAL

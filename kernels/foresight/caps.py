@@ -7,34 +7,13 @@ under the reserve. A forward pass narrows it to an interval, and a backward pass
 
 import numpy as np
 
+from hybridsize.kernels.annotations import Array, Lanes, Pair
 from hybridsize.kernels.components.inverter import to_ac
-from hybridsize.kernels.foresight.merit import (
-    ABOVE_CAP,
-    EXPORT,
-    IMPORT,
-    ConvexPlant,
-    Limits,
-    Market,
-    limits_at,
-    offer_backups,
-    offer_grid,
-    power_for,
-    row,
-    set_row,
-    share_out,
-)
+from hybridsize.kernels.foresight import merit
+from hybridsize.kernels.foresight.merit import ConvexPlant, Limits, Market
 from hybridsize.kernels.foresight.worth import Plan, Problem, Scratch, target
 from hybridsize.kernels.jit import kernel, step
-from hybridsize.kernels.vectors.lanes import (
-    Array,
-    Lanes,
-    any_of,
-    clip,
-    maximum,
-    minimum,
-    spread,
-    where,
-)
+from hybridsize.kernels.vectors.lanes import any_of, clip, maximum, minimum, spread, where
 from hybridsize.kernels.vectors.packs import put, take
 
 _NEAR = 1e-10  # of the battery's ceiling: so close to a corner counts as on it
@@ -47,11 +26,11 @@ NOTES = 7
 @step
 def _narrowed(
     plan: Plan, t: int, change_kwh: Lanes, near_kwh: Lanes, low: Lanes, high: Lanes
-) -> tuple[Lanes, Lanes]:
+) -> Pair:
     """The worth is no less than the slope of a piece in use, and no more than that of one left."""
-    begins = row(plan.rows, 2 * plan.ends[t + 1] + 1)
+    begins = merit.row(plan.rows, 2 * plan.ends[t + 1] + 1)
     for entry in range(plan.ends[t + 1] + 1, plan.ends[t]):
-        slope, ends = plan.slopes[entry], row(plan.rows, 2 * entry + 1)
+        slope, ends = plan.slopes[entry], merit.row(plan.rows, 2 * entry + 1)
         low = where((change_kwh > begins + near_kwh) & (ends > begins), maximum(low, slope), low)
         high = where((change_kwh < ends - near_kwh) & (ends > begins), minimum(high, slope), high)
         begins = ends
@@ -61,24 +40,22 @@ def _narrowed(
 @step
 def _bus_prices(
     market: Market, kind: int, scratch: Scratch, now: Limits, left_kw: Lanes, near_kw: Lanes
-) -> tuple[Lanes, Lanes]:
+) -> Pair:
     """The same for the price on the AC bus."""
     low = where(left_kw > near_kw, market.unserved_price, 0.0)
     high = where(left_kw < -near_kw, 0.0, market.unserved_price)
     for rank in range(market.sources.shape[1]):
         source, price = market.sources[kind, rank], market.prices[kind, rank]
-        power_kw, least_kw, most_kw = row(scratch.given, source), -now.export_kw, spread(0.0)
-        if source != EXPORT:
-            least_kw, most_kw = spread(0.0), row(scratch.room, source)
+        power_kw, least_kw, most_kw = merit.row(scratch.given, source), -now.export_kw, spread(0.0)
+        if source != merit.EXPORT:
+            least_kw, most_kw = spread(0.0), merit.row(scratch.room, source)
         low = where(power_kw > least_kw + near_kw, maximum(low, price), low)
         high = where(power_kw < most_kw - near_kw, minimum(high, price), high)
     return low, high
 
 
 @step
-def _at_bus(
-    plant: ConvexPlant, wear_price: float, power_kw: Lanes, dc_kw: Lanes
-) -> tuple[Lanes, Lanes]:
+def _at_bus(plant: ConvexPlant, wear_price: float, power_kw: Lanes, dc_kw: Lanes) -> Pair:
     """A kWh on the AC bus is worth one in the battery times the first, plus the second."""
     battery, inverter, gives = plant.battery, plant.inverter, power_kw > 0.0
     per_ac = where(dc_kw + power_kw > 0.0, 1.0 / inverter.efficiency, inverter.rectifier_efficiency)
@@ -104,49 +81,47 @@ def price_caps(
     battery, steps, given = plant.battery, len(market.kind), scratch.given
     near_kwh = _NEAR * battery.ceiling_kwh
     near_kw = near_kwh * (1.0 / step_h)
-    offer_backups(scratch.room, problem.ratings_kw, design)
+    merit.offer_backups(scratch.room, problem.ratings_kw, design)
 
-    stored_kwh, cost, unserved_kw, under_kwh = (
-        plant.start_kwh,
-        spread(0.0),
-        spread(0.0),
-        spread(0.0),
-    )
+    stored_kwh, cost = plant.start_kwh, spread(0.0)
+    unserved_kw, under_kwh = spread(0.0), spread(0.0)
     low, high = spread(0.0), spread(np.inf)
     for place in range(steps + problem.ahead):
         t, note = place if place < steps else place - steps, place * NOTES
-        kind, now = market.kind[t], limits_at(problem.powers, plant, market, t)
+        kind, now = market.kind[t], merit.limits_at(problem.powers, plant, market, t)
         cap_kw = take(problem.caps_kw[market.register[t]], design)
         change_kwh = target(plan, place, stored_kwh, battery.floor_kwh) - stored_kwh
-        power_kw, stored_kwh = power_for(battery, change_kwh, step_h), stored_kwh + change_kwh
-        offer_grid(scratch.room, now, cap_kw)
+        power_kw, stored_kwh = merit.power_for(battery, change_kwh, step_h), stored_kwh + change_kwh
+        merit.offer_grid(scratch.room, now, cap_kw)
         need_kw = now.net_kw - to_ac(plant.inverter, now.dc_kw + power_kw)
-        left_kw = share_out(market, kind, scratch.room, now, need_kw, given)
+        left_kw = merit.share_out(market, kind, scratch.room, now, need_kw, given)
         cost += market.wear_price * maximum(power_kw, 0.0)
         unserved_kw += where(left_kw > near_kw, left_kw, 0.0)
         for rank in range(market.sources.shape[1]):
-            cost += market.prices[kind, rank] * row(given, market.sources[kind, rank])
+            cost += market.prices[kind, rank] * merit.row(given, market.sources[kind, rank])
 
-        capped = (row(given, IMPORT) >= cap_kw - near_kw) & (row(scratch.room, ABOVE_CAP) > 0.0)
+        capped = (merit.row(given, merit.IMPORT) >= cap_kw - near_kw) & (
+            merit.row(scratch.room, merit.ABOVE_CAP) > 0.0
+        )
         binds[place] = any_of(capped)
         if binds[place]:
             price = market.import_price[kind]
             least, most = _bus_prices(market, kind, scratch, now, left_kw, near_kw)
             factor, offset = _at_bus(plant, market.wear_price, power_kw, now.dc_kw)
             most = where(capped, clip(most - price, 0.0, market.excess_price[kind]), 0.0)
-            set_row(notes, note + _FACTOR, factor)
-            set_row(notes, note + _OFFSET, offset - price)
-            set_row(notes, note + _LEAST, maximum(least - price, 0.0))
-            set_row(notes, note + _MOST, most)
+            merit.set_row(notes, note + _FACTOR, factor)
+            merit.set_row(notes, note + _OFFSET, offset - price)
+            merit.set_row(notes, note + _LEAST, maximum(least - price, 0.0))
+            merit.set_row(notes, note + _MOST, most)
 
         low, high = _narrowed(plan, place, change_kwh, near_kwh, low, high)
-        set_row(notes, note + _LOW, low)
-        set_row(notes, note + _HIGH, high)
+        merit.set_row(notes, note + _LOW, low)
+        merit.set_row(notes, note + _HIGH, high)
         if market.low_price * market.grid.available[t] > 0.0:
             short_kwh = plant.reserve_kwh - stored_kwh
             under_kwh += where(short_kwh > near_kwh, short_kwh, 0.0)
             raised = where(short_kwh > near_kwh, market.low_price, 0.0)
-            set_row(notes, note + _RAISE, raised)
+            merit.set_row(notes, note + _RAISE, raised)
             low, high = where(short_kwh >= -near_kwh, low - market.low_price, low), high - raised
         low = where(stored_kwh <= battery.floor_kwh + near_kwh, 0.0, low)
         high = where(stored_kwh >= battery.ceiling_kwh - near_kwh, np.inf, high)
@@ -159,10 +134,10 @@ def price_caps(
     for place in range(steps + problem.ahead - 1, -1, -1):
         t, note = place if place < steps else place - steps, place * NOTES
         if market.low_price * market.grid.available[t] > 0.0:
-            worth += row(notes, note + _RAISE)
-        worth = clip(worth, row(notes, note + _LOW), row(notes, note + _HIGH))
+            worth += merit.row(notes, note + _RAISE)
+        worth = clip(worth, merit.row(notes, note + _LOW), merit.row(notes, note + _HIGH))
         if binds[place]:
-            saved = worth * row(notes, note + _FACTOR) + row(notes, note + _OFFSET)
-            saved = clip(saved, row(notes, note + _LEAST), row(notes, note + _MOST))
+            saved = worth * merit.row(notes, note + _FACTOR) + merit.row(notes, note + _OFFSET)
+            saved = clip(saved, merit.row(notes, note + _LEAST), merit.row(notes, note + _MOST))
             so_far = savings[market.register[t]]
             put(so_far, design, take(so_far, design) + saved * step_h)

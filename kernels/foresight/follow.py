@@ -6,6 +6,7 @@ asked for. More lowers the import, and less raises it; the battery then takes wh
 
 from typing import Any
 
+from hybridsize.kernels.annotations import Array, Lanes, Mask
 from hybridsize.kernels.components.backup import powers_kw
 from hybridsize.kernels.components.bus import count_backup_spill, count_shortfall, unserved_kw
 from hybridsize.kernels.components.choice import (
@@ -24,39 +25,18 @@ from hybridsize.kernels.components.fleet import (
     run_fleet,
 )
 from hybridsize.kernels.components.inverter import count_inverter, to_ac, to_dc, within_rating
-from hybridsize.kernels.components.meter import book, count_grid, unmetered
-from hybridsize.kernels.components.storage import count_storage, state_of_charge, stored_after
+from hybridsize.kernels.components.meter import Metered, book, count_grid
+from hybridsize.kernels.components.storage import count_storage, stored_after
 from hybridsize.kernels.dispatch.full_rules import first_state, summed_up
 from hybridsize.kernels.dispatch.full_step import BusRow, PlantState
-from hybridsize.kernels.dispatch.plant import (
-    Flows,
-    PlantModel,
-    PlantUse,
-    Shared,
-    designs_in,
-    is_traced,
-    record,
-)
+from hybridsize.kernels.dispatch.plant import PlantModel, PlantUse, Shared, designs_in
 from hybridsize.kernels.dispatch.situation import Buses, Rules, situation
-from hybridsize.kernels.foresight.merit import (
-    ABOVE_CAP,
-    EXPORT,
-    FIRST_BACKUP,
-    IMPORT,
-    Limits,
-    limits_at,
-    offer_backups,
-    offer_grid,
-    power_for,
-    row,
-    share_out,
-)
+from hybridsize.kernels.dispatch.trace import Flows, is_traced, record
+from hybridsize.kernels.foresight import merit
+from hybridsize.kernels.foresight.merit import Limits
 from hybridsize.kernels.foresight.worth import Plan, Problem, Scratch, target
 from hybridsize.kernels.jit import by_model, kernel, step
 from hybridsize.kernels.vectors.lanes import (
-    Array,
-    Lanes,
-    Mask,
     any_of,
     clip,
     magnitude,
@@ -65,12 +45,13 @@ from hybridsize.kernels.vectors.lanes import (
     spread,
     where,
 )
-from hybridsize.kernels.vectors.packs import put, take
+from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 
 @by_model
 def _called(units: Any, given: Array, source: int, zero_kw: float) -> Any:
     """Each backup's `Units`, with enough of them kept on for its planned power."""
+    return ()
 
 
 @by_model
@@ -79,16 +60,13 @@ def _run(groups: Any, fleet: Any, units: Any, started: Any, given: Any, ask: Any
 
     `ask` is the first backup's source, what earlier ones fell short by, the loop, and the `Turn`.
     """
-
-
-_called.register(None)(lambda units, given, source, zero_kw: ())
-_run.register(None)(lambda groups, fleet, units, started, given, ask: ((), 0.0))
+    return (), 0.0
 
 
 @_called.register(tuple)
 def _first_called(units: Any, given: Array, source: int, zero_kw: float) -> Any:
     own = units[0]
-    more = fewest(own, row(given, source) - own.kept * own.max_kw - zero_kw)
+    more = fewest(own, merit.row(given, source) - own.kept * own.max_kw - zero_kw)
     called = Units(own.min_kw, own.max_kw, own.per_kw, own.kept + more, own.free - more)
     return (called, *_called(units[1:], given, source + 1, zero_kw))
 
@@ -96,7 +74,7 @@ def _first_called(units: Any, given: Array, source: int, zero_kw: float) -> Any:
 @_run.register(tuple)
 def _run_first(groups: Any, fleet: Any, units: Any, started: Any, given: Any, ask: Any) -> Any:
     source, owed_kw, loop, turn = ask
-    wanted_kw = row(given, source) + owed_kw
+    wanted_kw = merit.row(given, source) + owed_kw
     min_kw, rating_kw = joint_range(units[:1], started[:1])
     split = None, wanted_kw - min_kw, rating_kw - min_kw, turn
     own, _ = run_fleet(groups[:1], fleet[:1], units[:1], started[:1], loop, split)
@@ -112,9 +90,9 @@ def _backups(
 ) -> tuple[Any, Lanes, Lanes]:
     """The fleet, its power and its running rating, which is to cover `need_kw` too."""
     units = available(rules.groups, state.fleet, state.loop, None, turn)
-    units = _called(units, given, FIRST_BACKUP, turn.zero_kw)
+    units = _called(units, given, merit.FIRST_BACKUP, turn.zero_kw)
     started = to_start(None, units, need_kw - kept_rating_kw(units) - turn.zero_kw)
-    ask = FIRST_BACKUP + 0, spread(0.0), state.loop, turn
+    ask = merit.FIRST_BACKUP + 0, spread(0.0), state.loop, turn
     fleet, power_kw = _run(rules.groups, state.fleet, units, started, given, ask)
     return fleet, power_kw, joint_range(units, started)[1]
 
@@ -133,7 +111,11 @@ def _serve(
     battery_kw, left_kw, given, import_limit_kw, unformed = planned
     zero_kw, inverter = shared.zero_kw, rules.inverter
     supply, battery, fleet, loop, converted, shortage = state
-    grid_kw = row(given, EXPORT) + row(given, IMPORT) + row(given, ABOVE_CAP)
+    grid_kw = (
+        merit.row(given, merit.EXPORT)
+        + merit.row(given, merit.IMPORT)
+        + merit.row(given, merit.ABOVE_CAP)
+    )
     offer_kw = to_ac(inverter, now.dc_kw + battery_kw)
     planned_kw = now.net_kw - offer_kw - grid_kw - left_kw
     capacity_kw = now.net_kw + now.reserve_kw - now.most_kw - import_limit_kw
@@ -173,8 +155,7 @@ def _serve(
         sent_kw = to_dc(inverter, carried_kw)
         dc_spilled_kw = unserved_kw(now.dc_kw + battery_kw - sent_kw, zero_kw)
         spilled_kw = where(off, ac_kw, unserved_kw(carried_kw - net_kw, zero_kw)) + dc_spilled_kw
-        soc = state_of_charge(plant.battery, stored_kwh)
-        flows = Flows(battery_kw, soc, 0.0, 0.0, unserved_kw(shortfall_kw, zero_kw), spilled_kw)
+        flows = Flows(battery_kw, stored_kwh, 0.0, 0.0, shortfall_kw, spilled_kw)
         own = BusRow(carried_kw, sent_kw - carried_kw, dc_spilled_kw, short_kw, grid_kw)
         record(shared, now.t, flows, powers_kw(fleet_uses(fleet)), own)
     return PlantState(supply, battery, fleet, loop, converted, shortage + short_kw), grid_kw
@@ -200,21 +181,21 @@ def follow_plan(
     market, state, net_import = problem.market, first_state(plant, rules), spread(0.0)
     grid, step_h, first = market.grid, shared.step_h, 0
     forming_size = minimum(convex.battery.size_kwh, convex.inverter.max_output_kw)
-    offer_backups(scratch.room, problem.ratings_kw, design)
+    merit.offer_backups(scratch.room, problem.ratings_kw, design)
     for run in range(len(grid.run_ends)):
-        register, metered = grid.run_registers[run], unmetered()
+        register, metered = grid.run_registers[run], zeroed(Metered)
         cap_kw = take(problem.caps_kw[register], design)
         for t in range(first, grid.run_ends[run]):
             stored_kwh, kind = state.battery.stored_kwh, market.kind[t]
             now = situation(shared, plant, rules, stored_kwh, t)
-            limits = limits_at(shared.powers, convex, market, t)
+            limits = merit.limits_at(shared.powers, convex, market, t)
             change_kwh = target(plan, t, stored_kwh, convex.battery.floor_kwh) - stored_kwh
-            battery_kw = power_for(convex.battery, change_kwh, step_h)
+            battery_kw = merit.power_for(convex.battery, change_kwh, step_h)
             battery_kw = clip(battery_kw, -now.can_take_kw, now.can_give_kw)
 
-            offer_grid(scratch.room, limits, cap_kw)
+            merit.offer_grid(scratch.room, limits, cap_kw)
             need_kw = now.net_kw - to_ac(rules.inverter, now.dc_kw + battery_kw)
-            left_kw = share_out(market, kind, scratch.room, limits, need_kw, scratch.given)
+            left_kw = merit.share_out(market, kind, scratch.room, limits, need_kw, scratch.given)
             unformed = (forming_size <= 0.0) & (market.has_grid & (grid.available[t] == 0.0))
             import_limit_kw = convex.import_limit_kw * grid.available[t]
             planned = battery_kw, left_kw, scratch.given, import_limit_kw, unformed

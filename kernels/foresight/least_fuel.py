@@ -7,10 +7,10 @@ that with a battery that never runs out, plus each band's width times its sum.
 
 from typing import NamedTuple
 
+from hybridsize.kernels.annotations import Array
 from hybridsize.kernels.components.inverter import InverterModel, to_ac, to_dc, within_rating
 from hybridsize.kernels.components.storage import BatteryModel
 from hybridsize.kernels.jit import kernel
-from hybridsize.kernels.vectors.lanes import Array
 
 
 class Bands(NamedTuple):

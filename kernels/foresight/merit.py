@@ -5,13 +5,14 @@ A table of lanes is a flat array here, of `LANES` numbers to a row.
 
 from typing import Any, NamedTuple
 
+from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.components.bus import Powers, less_output, output_kw, plus_output
 from hybridsize.kernels.components.inverter import InverterModel, to_ac, to_dc
 from hybridsize.kernels.components.meter import GridSeries
 from hybridsize.kernels.components.storage import BatteryModel
 from hybridsize.kernels.dispatch.situation import Sizes
 from hybridsize.kernels.jit import step
-from hybridsize.kernels.vectors.lanes import LANES, Array, Lanes, clip, maximum, minimum, spread
+from hybridsize.kernels.vectors.lanes import LANES, clip, maximum, minimum, spread
 from hybridsize.kernels.vectors.packs import put, take
 
 UNLIMITED_KW = 1e30  # infinity would leave NaN in a difference
@@ -86,10 +87,8 @@ def limits_at(powers: Powers, plant: ConvexPlant, market: Market, t: int) -> Lim
     net_kw = less_output(spread(powers.load[t]), plant.ac.wind_kw, powers.wind, t)
     net_kw = less_output(net_kw, plant.ac.pv_kw, powers.pv, t)
     dc_kw = plus_output(output_kw(plant.dc.pv_kw, powers.pv, t), plant.dc.wind_kw, powers.wind, t)
-    import_kw, give_kw = (
-        plant.import_limit_kw * market.grid.available[t],
-        plant.battery.max_discharge_kw,
-    )
+    import_kw = plant.import_limit_kw * market.grid.available[t]
+    give_kw = plant.battery.max_discharge_kw
     if not market.grid_charging:
         import_kw = clip(net_kw - to_ac(plant.inverter, dc_kw), 0.0, import_kw)
     if not market.battery_export:

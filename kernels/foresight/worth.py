@@ -12,19 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.components.bus import Powers
-from hybridsize.kernels.foresight.merit import (
-    ConvexPlant,
-    Market,
-    limits_at,
-    offer_backups,
-    offer_grid,
-    row,
-    set_pieces,
-    set_row,
-)
+from hybridsize.kernels.foresight import merit
+from hybridsize.kernels.foresight.merit import ConvexPlant, Market
 from hybridsize.kernels.jit import kernel, step
-from hybridsize.kernels.vectors.lanes import Array, Lanes, any_of, clip, maximum, minimum
+from hybridsize.kernels.vectors.lanes import any_of, clip, maximum, minimum
 from hybridsize.kernels.vectors.packs import take
 
 
@@ -71,7 +64,7 @@ def _added(scratch: Scratch, so_far: _List, slope: float, level: Lanes) -> _List
     falls, is_new = any_of(level < so_far.level), slope > so_far.slope
     place = so_far.end if is_new else so_far.end - 1
     scratch.slopes[place] = slope
-    set_row(scratch.levels, place, level)
+    merit.set_row(scratch.levels, place, level)
     return _List(so_far.end + (falls & is_new), slope if falls else so_far.slope, level)
 
 
@@ -85,9 +78,12 @@ def _with_low_price(
     made = _List(new, -np.inf, level)
     while raised < end:
         if slopes[old] <= slopes[raised] + price:
-            slope, level, old = slopes[old], row(levels, old), old + 1
+            slope, level, old = slopes[old], merit.row(levels, old), old + 1
         else:
-            slope, raised_level = slopes[raised] + price, minimum(row(levels, raised), raised_level)
+            slope, raised_level = (
+                slopes[raised] + price,
+                minimum(merit.row(levels, raised), raised_level),
+            )
             raised += 1
         made = _added(scratch, made, slope, maximum(level, raised_level))
     slopes[made.end] = np.inf
@@ -103,11 +99,11 @@ def plan_backwards(problem: Problem, design: int, scratch: Scratch, plan: Plan) 
     floor, ceiling = plant.battery.floor_kwh, plant.battery.ceiling_kwh
     slopes, levels, half = scratch.slopes, scratch.levels, len(scratch.slopes) // 2
     steps, pieces = len(market.kind), market.pieces.shape[1]
-    offer_backups(scratch.room, problem.ratings_kw, design)
+    merit.offer_backups(scratch.room, problem.ratings_kw, design)
 
     first, end, entry = 0, 1, 0  # after the last step, energy is worth nothing
     slopes[0], slopes[1], plan.ends[steps + problem.ahead] = 0.0, np.inf, 0
-    set_row(levels, 0, floor)
+    merit.set_row(levels, 0, floor)
     for place in range(steps + problem.ahead - 1, -1, -1):
         t = place if place < steps else place - steps
         if 2 * (end - first) + pieces + 2 > half:
@@ -116,27 +112,29 @@ def plan_backwards(problem: Problem, design: int, scratch: Scratch, plan: Plan) 
             end = _with_low_price(scratch, plant, market.low_price, first, end, half - first)
             first = half - first
 
-        kind, now = market.kind[t], limits_at(problem.powers, plant, market, t)
-        offer_grid(scratch.room, now, take(problem.caps_kw[market.register[t]], design))
-        change = set_pieces(plant, market, kind, scratch.room, now, problem.step_h, scratch.lengths)
+        kind, now = market.kind[t], merit.limits_at(problem.powers, plant, market, t)
+        merit.offer_grid(scratch.room, now, take(problem.caps_kw[market.register[t]], design))
+        change = merit.set_pieces(
+            plant, market, kind, scratch.room, now, problem.step_h, scratch.lengths
+        )
         old, level, made = first, ceiling, _List(half - first, -np.inf, ceiling)
         entry = _noted(plan, entry, -np.inf, level, change)
         for rank in range(pieces):
-            length = row(scratch.lengths, market.pieces[kind, rank])
+            length = merit.row(scratch.lengths, market.pieces[kind, rank])
             if not any_of(length > 0.0):
                 continue
             # Among equal steps, store free energy in the first, and all other in the last.
             slope = market.slopes[kind, rank]
             passed = 0.5 * slope if slope == market.free_slope else slope
             while slopes[old] <= passed:
-                level = row(levels, old)
+                level = merit.row(levels, old)
                 made = _added(scratch, made, slopes[old], clip(level - change, floor, ceiling))
                 old += 1
             change += length
             entry = _noted(plan, entry, slope, level, change)
             made = _added(scratch, made, slope, clip(level - change, floor, ceiling))
         for rest in range(old, end):
-            level = clip(row(levels, rest) - change, floor, ceiling)
+            level = clip(merit.row(levels, rest) - change, floor, ceiling)
             made = _added(scratch, made, slopes[rest], level)
         first, end, plan.ends[place] = half - first, made.end, entry
         slopes[end] = np.inf
@@ -146,8 +144,8 @@ def plan_backwards(problem: Problem, design: int, scratch: Scratch, plan: Plan) 
 @step
 def _noted(plan: Plan, entry: int, slope: float, mark: Lanes, change: Lanes) -> int:
     plan.slopes[entry] = slope
-    set_row(plan.rows, 2 * entry, mark)
-    set_row(plan.rows, 2 * entry + 1, change)
+    merit.set_row(plan.rows, 2 * entry, mark)
+    merit.set_row(plan.rows, 2 * entry + 1, change)
     return entry + 1
 
 
@@ -156,6 +154,6 @@ def target(plan: Plan, t: int, stored_kwh: Lanes, floor_kwh: Lanes) -> Lanes:
     """The best stored energy after step `t`, from any before it."""
     target_kwh = floor_kwh
     for entry in range(plan.ends[t + 1], plan.ends[t]):
-        reach_kwh = stored_kwh + row(plan.rows, 2 * entry + 1)
-        target_kwh = maximum(target_kwh, minimum(row(plan.rows, 2 * entry), reach_kwh))
+        reach_kwh = stored_kwh + merit.row(plan.rows, 2 * entry + 1)
+        target_kwh = maximum(target_kwh, minimum(merit.row(plan.rows, 2 * entry), reach_kwh))
     return target_kwh

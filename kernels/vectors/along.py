@@ -7,8 +7,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from hybridsize.kernels.jit import emitted, intrinsic
-from hybridsize.kernels.vectors.lanes import LANES, REGISTER, VECTOR, Lanes, lanes_type, pick
+from hybridsize.kernels.annotations import Lanes
+from hybridsize.kernels.jit import built, intrinsic
+from hybridsize.kernels.vectors.lanes import LANES, REGISTER, VECTOR, lanes_type, pick
 
 Cursor: TypeAlias = Any
 
@@ -26,12 +27,8 @@ def _picked(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
 @intrinsic
 def first_register(typing: Any, value: Lanes) -> Lanes:
     """The first `REGISTER`, and zeros. Work on the other lanes then compiles to nothing."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kept = (n + LANES * (n >= REGISTER) for n in range(LANES))
-        return _picked(builder, values[0], VECTOR(None), kept)
-
-    return emitted(lanes_type(value), lower)
+    kept = [n + LANES * (n >= REGISTER) for n in range(LANES)]
+    return built(lanes_type(value), lambda builder, own: _picked(builder, own, VECTOR(None), kept))
 
 
 @intrinsic
@@ -51,7 +48,7 @@ def sliding_sum(typing: Any, place: Any, offset: Any, earlier: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         place, offset, earlier = values
         steps = (offset, builder.sub(offset, offset.type(1)))
-        total = builder.fadd(*(builder.load(_pack_at(builder, [place, t]), align=8) for t in steps))
+        total = builder.fadd(*(_loaded(builder, place, t) for t in steps))
         levels = []
         for level, before in enumerate(cgutils.unpack_tuple(builder, earlier), 1):
             levels.append(total)
@@ -64,14 +61,13 @@ def sliding_sum(typing: Any, place: Any, offset: Any, earlier: Any) -> Any:
 
 
 def _across(combine: Callable[..., Any]) -> Callable[[Lanes], float]:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value = values[0]
+    def emit(builder: Any, value: Any) -> Any:
         while half := value.type.count // 2:
             halves = (_picked(builder, value, value, range(n, n + half)) for n in (0, half))
             value = combine(builder, *halves)
         return builder.extract_element(value, _INDEX(0))
 
-    return intrinsic(lambda typing, value: emitted(types.float64(value), lower))
+    return intrinsic(lambda typing, value: built(types.float64(value), emit))
 
 
 sum_of = _across(ir.IRBuilder.fadd)
@@ -81,10 +77,8 @@ most_of = _across(pick(">"))
 
 @intrinsic
 def last_lane(typing: Any, value: Lanes) -> float:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.extract_element(values[0], _INDEX(LANES - 1))
-
-    return emitted(types.float64(value), lower)
+    last = _INDEX(LANES - 1)
+    return built(types.float64(value), lambda builder, own: builder.extract_element(own, last))
 
 
 @intrinsic
@@ -99,40 +93,39 @@ def cursor(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def moved(typing: Any, place: Any, offset: Any) -> Any:
-    return place(place, types.intp), lambda context, builder, _, v: builder.gep(v[0], v[1:])
+    return built(place(place, types.intp), lambda builder, start, by: builder.gep(start, [by]))
 
 
-def _pack_at(builder: Any, values: Any) -> Any:
-    return builder.bitcast(builder.gep(values[0], [values[1]]), VECTOR.as_pointer())
+def _pack_at(builder: Any, place: Any, offset: Any) -> Any:
+    return builder.bitcast(builder.gep(place, [offset]), VECTOR.as_pointer())
+
+
+def _loaded(builder: Any, place: Any, offset: Any) -> Any:
+    return builder.load(_pack_at(builder, place, offset), align=8)
 
 
 @intrinsic
 def load(typing: Any, place: Cursor, offset: int) -> Lanes:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_pack_at(builder, values), align=8)
-
-    return emitted(lanes_type(place, types.intp), lower)
+    return built(lanes_type(place, types.intp), _loaded)
 
 
 @intrinsic
 def save(typing: Any, place: Cursor, offset: int, value: Lanes) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _pack_at(builder, values), align=8)
-        return context.get_dummy_value()
+    def emit(builder: Any, place: Any, offset: Any, value: Any) -> None:
+        builder.store(value, _pack_at(builder, place, offset), align=8)
 
-    return types.none(place, types.intp, lanes_type), lower
+    return built(types.none(place, types.intp, lanes_type), emit)
 
 
 @intrinsic
 def prefetch(typing: Any, place: Any, offset: Any) -> Any:
     """Ask for a cache line to be brought into the second level. Any offset is harmless."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.bitcast(_pack_at(builder, values), cgutils.voidptr_t)
+    def emit(builder: Any, place: Any, offset: Any) -> None:
+        address = builder.bitcast(_pack_at(builder, place, offset), cgutils.voidptr_t)
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
         reading, second_level, of_data = _INDEX(0), _INDEX(2), _INDEX(1)
         builder.call(function, [address, reading, second_level, of_data])
-        return context.get_dummy_value()
 
-    return types.none(place, types.intp), lower
+    return built(types.none(place, types.intp), emit)

@@ -12,14 +12,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
-from numpy.typing import NDArray
 
+from hybridsize.kernels.annotations import Lanes, Mask
 from hybridsize.kernels.jit import emitted, intrinsic
 
 
@@ -35,11 +34,6 @@ REGISTER, _AT_ONCE = _processor()
 # Two operations side by side hide each other's latency. More would spill the state to memory.
 LANES = 2 * _AT_ONCE
 MOST_LANES = 16
-
-# Outside a kernel, lanes are an array with one number for each design, or one number for all.
-Array = NDArray[np.float64]
-Lanes = Array | float
-Mask = NDArray[np.bool_] | bool
 
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(1), LANES)

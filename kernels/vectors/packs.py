@@ -5,14 +5,17 @@ per-design field is an array; `take` turns the same tuple into lanes for `LANES`
 `put` writes a tuple of lanes back.
 """
 
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 
+from hybridsize.kernels.annotations import Lanes
 from hybridsize.kernels.jit import emitted, intrinsic
-from hybridsize.kernels.vectors.lanes import LANES, VECTOR, Lanes, converted, lanes_type
+from hybridsize.kernels.vectors.lanes import LANES, VECTOR, converted, lanes_type
 
 Tuple = TypeVar("Tuple")
 
@@ -21,13 +24,21 @@ def padded(designs: int) -> int:
     return -(-designs // LANES) * LANES
 
 
+def mapped(change: Callable[[Any], Any], nested: Any) -> Any:
+    """A nested tuple with everything in it changed, but for None."""
+    if not isinstance(nested, tuple):
+        return None if nested is None else change(nested)
+    fields = [mapped(change, field) for field in nested]
+    return type(nested)(*fields) if hasattr(nested, "_fields") else tuple(fields)
+
+
 def pack(parameters: Any, designs: int) -> Any:
     """Give every number in a nested tuple one value per design, padded to whole packs.
 
     Flags (`bool`), tables (two or more dimensions) and `None` are shared by all designs.
     """
     if isinstance(parameters, tuple):
-        return _rebuild(parameters, [pack(field, designs) for field in parameters])
+        return mapped(lambda field: pack(field, designs), parameters)
     if parameters is None or isinstance(parameters, bool) or np.ndim(parameters) > 1:
         return parameters
     values = np.empty(padded(designs))
@@ -44,9 +55,7 @@ def blank(totals: type[Tuple], designs: int) -> Tuple:
 
 def trim(totals: Tuple, designs: int) -> Tuple:
     """A nested tuple of arrays without its padding."""
-    if isinstance(totals, tuple):
-        return _rebuild(totals, [trim(field, designs) for field in totals])
-    return totals if totals is None else totals[:designs]  # type: ignore[index]
+    return mapped(lambda values: values[:designs], totals)
 
 
 def columns(packed: Any) -> list[Any]:
@@ -58,24 +67,34 @@ def columns(packed: Any) -> list[Any]:
 
 def some(packed: Any, designs: Any) -> Any:
     """A copy with only these designs, padded to whole packs."""
-    if isinstance(packed, tuple):
-        return _rebuild(packed, [some(field, designs) for field in packed])
-    return pack(packed[designs], len(designs)) if np.ndim(packed) == 1 else packed
+    return mapped(lambda x: pack(x[designs], len(designs)) if np.ndim(x) == 1 else x, packed)
 
 
-def _rebuild(like: Any, fields: list[Any]) -> Any:
-    return type(like)(*fields) if hasattr(like, "_fields") else tuple(fields)
+def put_back(totals: Any, part: Any, designs: Any) -> None:
+    """The reverse of `some`."""
+    for whole, own in zip(columns(totals), columns(part), strict=True):
+        whole[designs] = own[: len(designs)]
 
 
 def _is_per_design(kind: Any) -> bool:
     return isinstance(kind, types.Array) and kind.ndim == 1
 
 
-def _as_lanes(kind: Any) -> Any:
+def _retyped(kind: Any, chosen: Callable[[Any], bool], new: Any) -> Any:
     if isinstance(kind, types.BaseTuple):
-        fields = [_as_lanes(field) for field in kind]
+        fields = [_retyped(field, chosen, new) for field in kind]
         return types.BaseTuple.from_types(fields, getattr(kind, "instance_class", None))
-    return lanes_type if _is_per_design(kind) else kind
+    return new if chosen(kind) else kind
+
+
+def _rebuilt(context: Any, builder: Any, old: Any, new: Any, value: Any, change: Any) -> Any:
+    """A nested tuple's value, in which `change` makes each field that `_retyped` chose."""
+    if not isinstance(old, types.BaseTuple):
+        return impl_ret_borrowed(context, builder, new, value) if old == new else change(old, value)
+    fields = zip(old, new, cgutils.unpack_tuple(builder, value, len(old)), strict=True)
+    return context.make_tuple(
+        builder, new, [_rebuilt(context, builder, *f, change) for f in fields]
+    )
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, first: Any) -> Any:
@@ -86,22 +105,18 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, first: Any) -> A
 @intrinsic
 def take(typing: Any, packed: Any, first: Any) -> Any:
     """The lanes of `LANES` designs from index `first`, in the shape of `packed`."""
+    taken = _retyped(packed, _is_per_design, lanes_type)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def load(kind: Any, value: Any) -> Any:
-            if isinstance(kind, types.BaseTuple):
-                fields = [load(k, builder.extract_value(value, i)) for i, k in enumerate(kind)]
-                return context.make_tuple(builder, _as_lanes(kind), fields)
-            if _is_per_design(kind):
-                return builder.load(_address(context, builder, kind, value, values[1]), align=8)
-            return value
+            return builder.load(_address(context, builder, kind, value, values[1]), align=8)
 
         # LLVM would spill lanes to a stack aligned to 16 bytes, across two cache lines each.
         builder.function.attributes.alignstack = 64
         builder.function.attributes.add("nounwind")  # llvmlite prints no attributes without a flag
-        return impl_ret_borrowed(context, builder, signature.return_type, load(packed, values[0]))
+        return _rebuilt(context, builder, packed, taken, values[0], load)
 
-    return _as_lanes(packed)(packed, types.intp), lower
+    return taken(packed, types.intp), lower
 
 
 @intrinsic
@@ -124,29 +139,25 @@ def put(typing: Any, packed: Any, first: Any, lanes: Any) -> Any:
     return types.none(packed, types.intp, lanes), lower
 
 
-def _as_numbers(kind: Any) -> Any:
-    if isinstance(kind, types.BaseTuple):
-        fields = [_as_numbers(field) for field in kind]
-        return types.BaseTuple.from_types(fields, getattr(kind, "instance_class", None))
-    return types.float64 if kind == lanes_type else kind
-
-
 @intrinsic
 def first_design(typing: Any, nested: Any) -> Any:
     """What `take` gave, with the number of the first lane in place of all."""
+    numbers = _retyped(nested, lambda kind: kind == lanes_type, types.float64)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def first(kind: Any, value: Any) -> Any:
-            if isinstance(kind, types.BaseTuple):
-                fields = [first(k, builder.extract_value(value, i)) for i, k in enumerate(kind)]
-                return context.make_tuple(builder, _as_numbers(kind), fields)
-            if kind == lanes_type:
-                return builder.extract_element(value, context.get_constant(types.int32, 0))
-            return value
+            return builder.extract_element(value, context.get_constant(types.int32, 0))
 
-        return impl_ret_borrowed(context, builder, signature.return_type, first(nested, values[0]))
+        return _rebuilt(context, builder, nested, numbers, values[0], first)
 
-    return _as_numbers(nested)(nested), lower
+    return numbers(nested), lower
+
+
+@intrinsic
+def zeroed(typing: Any, sums: Any) -> Any:
+    """A NamedTuple of the class `sums`, with zeros in all lanes of every field."""
+    zeros = types.NamedUniTuple(lanes_type, len(sums.instance_class._fields), sums.instance_class)
+    return zeros(sums), lambda context, *_: context.get_constant_null(zeros)
 
 
 @intrinsic

@@ -10,9 +10,10 @@ from hybridsize.engine.names import CAPITAL_COST, LPSP
 from hybridsize.engine.payments import cash_table, has_cash_flow
 from hybridsize.sizing.analysis.repricing import reprice
 from hybridsize.sizing.cube.choice import chosen_designs
-from hybridsize.sizing.cube.reading import Index, study_of
+from hybridsize.sizing.cube.reading import study_of
 from hybridsize.sizing.cube.returns import baselines, chosen_rows
 from hybridsize.sizing.output.wording import by_scenario
+from hybridsize.sizing.store.scenarios import Index
 
 _COLUMNS = {
     "cost": "what the design pays in the year; a grant or a salvage is negative",
@@ -29,7 +30,7 @@ def cash_flow(cube: xr.Dataset) -> xr.Dataset:
     dimensions, `rho`, `year`, `component` and `kind`. A cube of format 1 is repriced first.
     """
     study = study_of(cube)
-    if not any(has_cash_flow(study.scenario(index)) for index in study.scenario_indices()):
+    if not any(has_cash_flow(scenario) for _, scenario in study.scenarios()):
         raise InputError(
             f"{study.source}: {study.spec.economics.model} economics has no years, and so no cash "
             'flow. Set economics.model = "discounted", with years and a discount_rate.'

@@ -7,9 +7,10 @@ import numpy as np
 
 from hybridsize.engine.declare import Section, sections
 from hybridsize.engine.errors import refuse
+from hybridsize.engine.study.file import written_at
 from hybridsize.engine.study.spec import Spec
 from hybridsize.engine.study.study import Study
-from hybridsize.sizing.cube.reading import Index
+from hybridsize.sizing.store.scenarios import Index
 
 _RUN_AGAIN = "Run the study again with it."
 
@@ -84,20 +85,14 @@ def _nearest(settings: tuple[Any, ...], wanted: Any) -> int:
     return int(np.argmin(np.abs(np.subtract(settings, wanted)))) if numbers else 0
 
 
-def _setting(study: Study, key: str) -> Any:
-    node: Any = study.written
-    for part in key.split("."):
-        node = node.get(part) if isinstance(node, dict) else None
-    return node
-
-
 def sources(old: Study, new: Study) -> dict[Index, Index]:
     """For each new scenario, the stored one with the same physics and the nearest prices."""
     problems, found = list(_range_problems(old, new)), {}
     ranged = {variable.key for variable in (*old.variables, *new.variables)}
-    for index in new.scenario_indices():
-        scenario = new.scenario(index)
-        found[index] = tuple(_nearest(a.settings, _setting(scenario, a.key)) for a in old.axes)
+    for index, scenario in new.scenarios():
+        found[index] = tuple(
+            _nearest(a.settings, written_at(scenario.written, a.key)) for a in old.axes
+        )
         problems += _physics_problems(old.scenario(found[index]).spec, scenario.spec, ranged)
     refuse(f"{old.source}: {problem}" for problem in problems)
     return found

@@ -13,9 +13,9 @@ import xarray as xr
 from pyarrow import csv
 
 from hybridsize.engine.errors import InputError
+from hybridsize.engine.files import check_output, replacing
 from hybridsize.sizing.analysis.netcdf_file import ForgivingFile
 from hybridsize.sizing.cube.reading import CELLS_PER_READ
-from hybridsize.sizing.output.files import check_output, replacing
 from hybridsize.sizing.output.wording import plain
 from hybridsize.sizing.store import DONE
 from hybridsize.sizing.store.blocks import Blocks

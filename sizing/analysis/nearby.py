@@ -9,17 +9,11 @@ import xarray as xr
 
 from hybridsize.engine.designs import attributes
 from hybridsize.engine.errors import InputError
+from hybridsize.engine.names import OBJECTIVE
 from hybridsize.engine.study.study import Study
-from hybridsize.sizing.cube.choice import RHO, choose
-from hybridsize.sizing.cube.reading import (
-    ROW,
-    Designs,
-    Part,
-    provenance,
-    rows_at,
-    scenarios_of,
-    study_of,
-)
+from hybridsize.sizing.cube import reading
+from hybridsize.sizing.cube.choice import RHO, along_rho, choose
+from hybridsize.sizing.cube.reading import Designs, Part
 
 
 def _near(designs: Designs, within: float, names: list[str]) -> Iterator[pd.DataFrame]:
@@ -42,9 +36,9 @@ def _near(designs: Designs, within: float, names: list[str]) -> Iterator[pd.Data
     parts = list(filter(None, designs.scan(near_in)))
     for i in range(len(spec.objective.rho)):
         rows = np.vstack([np.empty((0, 2 + len(names))), *(part[i] for part in parts)])
-        table = pd.DataFrame(rows, columns=["cell", "objective", *names])
+        table = pd.DataFrame(rows, columns=["cell", OBJECTIVE, *names])
         # A swarm can try a design twice.
-        yield table.sort_values("objective", kind="stable").drop_duplicates(names or "objective")
+        yield table.sort_values(OBJECTIVE, kind="stable").drop_duplicates(names or OBJECTIVE)
 
 
 def _all_near(cube: xr.Dataset, study: Study, within: float) -> Iterator[tuple[Designs, Any]]:
@@ -52,7 +46,7 @@ def _all_near(cube: xr.Dataset, study: Study, within: float) -> Iterator[tuple[D
         hint = f" Did you mean {within / 100:g}?" if 1 < within <= 100 else ""
         raise InputError(f"within is {within:g}, but it is a fraction from 0 to 1.{hint}")
     names = [variable.name for variable in study.variables]
-    for designs in scenarios_of(cube, study):
+    for designs in reading.scenarios_of(cube, study):
         for rho, table in zip(study.spec.objective.rho, _near(designs, within, names), strict=True):
             yield designs, table.assign(rho=float(rho))
 
@@ -62,12 +56,14 @@ def near_best(cube: xr.Dataset, within: float = 0.05) -> xr.Dataset:
 
     They stand along `design`: for each scenario and `rho`, the best first.
     """
-    study = study_of(cube)
+    study = reading.study_of(cube)
     found = list(_all_near(cube, study, within))
-    rows = rows_at(cube, study, [(designs, table["cell"].to_numpy()) for designs, table in found])
+    rows = reading.rows_at(
+        cube, study, [(designs, table["cell"].to_numpy()) for designs, table in found]
+    )
     joined = pd.concat([table for _, table in found])
-    rows["objective"] = ROW, joined["objective"].to_numpy(), attributes(study)["objective"]
-    return rows.assign_coords(rho=(ROW, joined["rho"].to_numpy(), RHO))
+    rows[OBJECTIVE] = reading.ROW, joined[OBJECTIVE].to_numpy(), attributes(study)[OBJECTIVE]
+    return rows.assign_coords(rho=(reading.ROW, joined["rho"].to_numpy(), RHO))
 
 
 def near_best_ranges(cube: xr.Dataset, within: float = 0.05) -> xr.Dataset:
@@ -75,14 +71,15 @@ def near_best_ranges(cube: xr.Dataset, within: float = 0.05) -> xr.Dataset:
 
     They stand along the sweep's dimensions, `rho` and `end`.
     """
-    study = study_of(cube)
+    study = reading.study_of(cube)
     tables = [table for _, table in _all_near(cube, study, within)]
-    coordinates = {axis.name: cube[axis.name].variable for axis in study.axes}
-    coordinates["rho"] = xr.Variable("rho", np.array(study.spec.objective.rho, float), RHO)
+    coordinates = along_rho(cube, study, study.axes)
     dimensions, shape = list(coordinates), [len(along) for along in coordinates.values()]
     counts = np.reshape([len(table) for table in tables], shape)
     ranges = {"designs": (dimensions, counts, {"units": "1", "long_name": "designs near the best"})}
     for name in (variable.name for variable in study.variables):
         ends = np.reshape([(t[name].min(), t[name].max()) for t in tables], (*shape, 2))
         ranges[name] = [*dimensions, "end"], ends, cube[name].attrs
-    return xr.Dataset(ranges, {**coordinates, "end": ["min", "max"]}, provenance(cube, study))
+    return xr.Dataset(
+        ranges, {**coordinates, "end": ["min", "max"]}, reading.provenance(cube, study)
+    )

@@ -18,20 +18,17 @@ from hybridsize.engine.objective import within
 from hybridsize.engine.study.money_doubts import money_doubts
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.analysis.changes import sources
-from hybridsize.sizing.cube.reading import CELLS_PER_READ, ROW, Index, Part, provenance, study_of
+from hybridsize.sizing.cube.reading import CELLS_PER_READ, ROW, Part, provenance, study_of
 from hybridsize.sizing.runs.advice import notices_on_choice
 from hybridsize.sizing.runs.corrections import salvage_notices
 from hybridsize.sizing.store import DONE, PROOF
 from hybridsize.sizing.store.blocks import Blocks
-
-
-def _costs(study: Study, totals: Any) -> dict[str, Any]:
-    spec = study.spec.bound({v.key: np.asarray(totals[v.name], float) for v in study.variables})
-    return spec.price(totals)
+from hybridsize.sizing.store.scenarios import Index
 
 
 def _cost_names(cube: xr.Dataset, study: Study) -> list[str]:
-    return list(_costs(study, {name: np.empty(0) for name in cube.variables}))
+    empty: dict[Any, Any] = dict.fromkeys(cube.variables, np.empty(0))
+    return list(study.spec_at(empty).price(empty))
 
 
 class _Priced:
@@ -42,7 +39,7 @@ class _Priced:
 
     @functools.cached_property
     def _costs(self) -> dict[str, Any]:
-        return _costs(self.study, self.stored)
+        return self.study.spec_at(self.stored).price(self.stored)
 
     def __getitem__(self, name: str) -> Any:
         if name == FEASIBLE:
@@ -143,7 +140,7 @@ def reprice(cube: xr.Dataset, overrides: Mapping[str, Any]) -> xr.Dataset:
     old = study_of(cube)
     new = old.replace(overrides)
     repricer = _Repricer(cube, old, new)
-    stale = {name for i in old.scenario_indices() for name in _cost_names(cube, old.scenario(i))}
+    stale = {name for _, scenario in old.scenarios() for name in _cost_names(cube, scenario)}
     names = [str(name) for name in cube.data_vars if name not in (*stale, *repricer.unvaried)]
     names += [name for own in repricer.cost_names.values() for name in own]
     described = {str(name): held.attrs for name, held in cube.variables.items()} | attributes(new)

@@ -1,5 +1,6 @@
 """One design for many scenarios, and what each scenario's own best design would risk."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -11,20 +12,13 @@ import xarray as xr
 from hybridsize.engine import batch
 from hybridsize.engine.designs import attributes
 from hybridsize.engine.errors import InputError, refuse, suggest
-from hybridsize.engine.names import ANNUAL_COST, FEASIBLE, LPSP, UNSERVED_KWH
+from hybridsize.engine.names import ANNUAL_COST, FEASIBLE, LPSP, OBJECTIVE, UNSERVED_KWH
 from hybridsize.engine.objective import within
 from hybridsize.engine.study.study import Study
 from hybridsize.engine.study.variables import Axis
-from hybridsize.sizing.cube.choice import RHO, Rank, choose, least
-from hybridsize.sizing.cube.reading import (
-    Designs,
-    Part,
-    in_parallel,
-    provenance,
-    rows_at,
-    scenarios_of,
-    study_of,
-)
+from hybridsize.sizing.cube import reading
+from hybridsize.sizing.cube.choice import Rank, along_rho, choose, least, spread_over
+from hybridsize.sizing.cube.reading import Designs, Part
 from hybridsize.sizing.search.base import search_of
 from hybridsize.sizing.store import DONE, EVALUATION
 
@@ -34,7 +28,7 @@ STRATEGY = "dispatch.strategy"
 _CROSS_CHECK_NS = 10e9  # about the time that a swarm's candidates may take in all scenarios
 _FEWEST_CANDIDATES, _MOST_CANDIDATES = 8, 20_000  # from each scenario
 _FIGURES: dict[str, tuple[str, Any]] = {
-    "mean_objective": ("objective", np.mean),
+    "mean_objective": (OBJECTIVE, np.mean),
     "mean_annual_cost": (ANNUAL_COST, np.mean),
     "worst_annual_cost": (ANNUAL_COST, np.max),
     "mean_lpsp": (LPSP, np.mean),
@@ -74,13 +68,13 @@ def _candidates(designs: Designs, count: int) -> Any:
 
 def _cross_checked(cube: xr.Dataset, study: Study) -> xr.Dataset:
     """Other designs were tried in each scenario: simulate the most promising ones in all."""
-    scenarios = list(scenarios_of(cube, study))
+    scenarios = list(reading.scenarios_of(cube, study))
     design_ns = study.simulated_steps * study.spec.dispatch.step_ns_for(study.prepared())
     count = _CROSS_CHECK_NS / (design_ns * len(scenarios) ** 2)
     count = int(np.clip(count, _FEWEST_CANDIDATES, _MOST_CANDIDATES))
     table = np.unique(np.vstack([_candidates(designs, count) for designs in scenarios]), axis=0)
     columns = {variable.name: table[:, i] for i, variable in enumerate(study.variables)}
-    results = in_parallel(
+    results = reading.in_parallel(
         lambda d: batch.all_results(d.study, columns, len(table)) | columns, scenarios
     )
     dimensions = [*(axis.name for axis in study.axes), EVALUATION]
@@ -112,7 +106,7 @@ def _choose_for_all(group: list[Designs], needed: int) -> list[Rank]:
         found = (least(total[rows]) for total in sums)
         return [Rank(short.min(), value, part.first + int(rows[row])) for value, row in found]
 
-    parts = filter(None, in_parallel(best_of, list(group[0].regions())))
+    parts = filter(None, reading.in_parallel(best_of, list(group[0].regions())))
     return [min(ranks) for ranks in zip(*parts, strict=True)]
 
 
@@ -127,18 +121,14 @@ def _judged(
         return
     cells = np.array([[rank.cell for rank in ranks] for ranks in choices if ranks]).T.ravel()
     rhos = np.repeat(objective.rho, there[0].sum())
-    tables = [rows_at(cube.assign(known=cube[DONE]), study, [(d, cells)]) for d in group]
+    tables = [reading.rows_at(cube.assign(known=cube[DONE]), study, [(d, cells)]) for d in group]
 
     def across(name: str) -> Any:
-        if name == "objective":
+        if name == OBJECTIVE:
             return np.array([objective.value(table, rhos) for table in tables])  # type: ignore[arg-type]
         return np.array([table[name].values for table in tables])
 
-    def spread(values: Any) -> Any:
-        column = np.full(there.shape, np.nan)
-        column[there] = values
-        return column
-
+    spread = functools.partial(spread_over, there)
     known = (across("known") == 1).all(axis=0)
     met = sum(
         within(limits := designs.study.spec.limits, {name: table[name].values for name in limits})
@@ -163,7 +153,7 @@ def robust_designs(
 
     On a swarm's cube this simulates the most promising tried designs in every scenario.
     """
-    study = study_of(cube)
+    study = reading.study_of(cube)
     axes = _axes_over(study, over)
     if not 0 < share <= 1:
         raise InputError(f"share is {share:g}, but it is a fraction above 0 and up to 1.")
@@ -174,7 +164,7 @@ def robust_designs(
     chosen_for = [ALL, *(", ".join(setting) for setting in settings)]
     needed = max(math.ceil(share * (len(chosen_for) - 1) - 1e-9), 1)
     groups: dict[tuple[int, ...], list[Designs]] = {}
-    for designs in scenarios_of(cube, study):
+    for designs in reading.scenarios_of(cube, study):
         place = tuple(i for a, i in zip(study.axes, designs.index, strict=True) if a in others)
         groups.setdefault(place, []).append(designs)
 
@@ -185,8 +175,7 @@ def robust_designs(
         described[name] = known[result] | {"long_name": words}
     described["share_met"] = {"units": "1", "long_name": "share of scenarios within the limits"}
     described[FEASIBLE] = {"units": "1", "long_name": "whether that share is as asked"}
-    coordinates = {axis.name: cube[axis.name].variable for axis in others}
-    coordinates["rho"] = xr.Variable("rho", np.array(study.spec.objective.rho, float), RHO)
+    coordinates = along_rho(cube, study, others)
     coordinates["chosen_for"] = xr.Variable("chosen_for", np.array(chosen_for, object))
     shape = [len(along) for along in coordinates.values()]
     columns = {name: np.full(shape, np.nan) for name in described}
@@ -195,4 +184,4 @@ def robust_designs(
             columns[name][place] = values
     columns[FEASIBLE] = columns[FEASIBLE] == 1
     variables = {name: (list(coordinates), columns[name], described[name]) for name in columns}
-    return xr.Dataset(variables, coordinates, provenance(cube, study))
+    return xr.Dataset(variables, coordinates, reading.provenance(cube, study))

@@ -12,15 +12,8 @@ from hybridsize.engine.names import ANNUAL_COST, LPSP, RENEWABLE_SHARE, SERVED_K
 from hybridsize.engine.objective import Limit
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.analysis.pareto import unbeaten
-from hybridsize.sizing.cube.reading import (
-    ROW,
-    Designs,
-    Part,
-    check_names,
-    rows_at,
-    scenarios_of,
-    study_of,
-)
+from hybridsize.sizing.cube import reading
+from hybridsize.sizing.cube.reading import Designs, Part
 
 _MORE_IS_BETTER = (RENEWABLE_SHARE, SERVED_KWH)
 _ROUNDING = Fraction(1, 10**12)
@@ -80,18 +73,18 @@ def frontier(cube: xr.Dataset, *results: str) -> xr.Dataset:
     study's limits, but not `max_lpsp` if `lpsp` is compared. Of equal designs the first is kept.
     Each scenario has its own frontier, sorted from the best of the first result.
     """
-    study = study_of(cube)
+    study = reading.study_of(cube)
     more = directions(*(results or (ANNUAL_COST, LPSP)))
-    check_names(cube, more)
+    reading.check_names(cube, more)
 
     def measure(part: Part) -> list[Any]:
         columns = {name: np.asarray(part[name], float) for name in more}
         return [-column if more[name] else column for name, column in columns.items()]
 
     found = []
-    for designs in scenarios_of(cube, study):
+    for designs in reading.scenarios_of(cube, study):
         found.append((designs, _front(designs, limits_beside(designs.study, more), measure)[0]))
-    return rows_at(cube, study, found)
+    return reading.rows_at(cube, study, found)
 
 
 def _envelope(costs: Any, slopes: Any) -> list[tuple[int, float]]:
@@ -120,7 +113,7 @@ def breakpoints(cube: xr.Dataset) -> xr.Dataset:
 
     The spans cover every ρ from 0 up, for each scenario that has a feasible design.
     """
-    study = study_of(cube)
+    study = reading.study_of(cube)
     objective = study.spec.objective
 
     def line(part: Part) -> list[Any]:
@@ -128,14 +121,18 @@ def breakpoints(cube: xr.Dataset) -> xr.Dataset:
         return [np.where(np.isfinite(cost), cost, np.nan), objective.per_rho(part)]
 
     found, starts, ends = [], list[float](), list[float]()
-    for designs in scenarios_of(cube, study):
+    for designs in reading.scenarios_of(cube, study):
         cells, columns = _front(designs, designs.study.spec.limits, line)
         spans = _envelope(*columns) if cells.size else []
         found.append((designs, [cells[row] for row, _ in spans]))
         edges = [*(start for _, start in spans), np.inf]
         starts, ends = starts + edges[:-1], ends + edges[1:]
     words = "{} fuel penalty at which this design is the best"
-    return rows_at(cube, study, found).assign_coords(
-        rho_from=(ROW, np.array(starts), {"units": "1", "long_name": words.format("least")}),
-        rho_to=(ROW, np.array(ends), {"units": "1", "long_name": words.format("greatest")}),
+    return reading.rows_at(cube, study, found).assign_coords(
+        rho_from=(
+            reading.ROW,
+            np.array(starts),
+            {"units": "1", "long_name": words.format("least")},
+        ),
+        rho_to=(reading.ROW, np.array(ends), {"units": "1", "long_name": words.format("greatest")}),
     )

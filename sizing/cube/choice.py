@@ -1,15 +1,17 @@
 """Choosing the best design for each fuel penalty."""
 
+import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from hybridsize.engine.designs import attributes
-from hybridsize.engine.names import FEASIBLE
+from hybridsize.engine.names import FEASIBLE, OBJECTIVE
 from hybridsize.engine.objective import violation
-from hybridsize.engine.study.search import BranchAndBoundSettings
 from hybridsize.engine.study.study import Study
+from hybridsize.engine.study.variables import Axis
 from hybridsize.sizing.cube.reading import Designs, Part, rows_at, scenarios_of, study_of
 
 RHO = {"units": "1", "long_name": "fuel penalty"}
@@ -54,7 +56,7 @@ def choose(designs: Designs) -> list[Rank]:
 
     def first_best(part: Part, rows: Any, values: Any) -> tuple[float, int, tuple[float, ...]]:
         value, row = least(values)
-        if not isinstance(designs.study.spec.search, BranchAndBoundSettings) or not variables:
+        if not designs.study.spec.search.proves or not variables:
             return value, int(rows[row]), ()
         tied = rows[np.where(np.isnan(values), np.inf, values) == value]
         places = np.array([v.place_of(part.flat(part[v.name])[tied]) for v in variables])
@@ -65,31 +67,37 @@ def choose(designs: Designs) -> list[Rank]:
     return [min(ranks, key=lambda rank: rank.order) for ranks in zip(*parts, strict=True)]
 
 
+def along_rho(cube: xr.Dataset, study: Study, axes: Sequence[Axis]) -> dict[str, xr.Variable]:
+    """The coordinates of an answer for each setting of some axes, and each ρ."""
+    rhos = xr.Variable("rho", np.array(study.spec.objective.rho, float), RHO)
+    return {axis.name: cube[axis.name].variable for axis in axes} | {"rho": rhos}
+
+
+def spread_over(there: Any, values: Any) -> Any:
+    """The values in the places where `there` is true, and NaN in the others."""
+    column = np.full(there.shape, np.nan)
+    column[there] = values
+    return column
+
+
 def chosen_designs(cube: xr.Dataset, study: Study | None = None) -> xr.Dataset:
     """`returns.best_designs`, with only the results that the cube holds."""
     study = study or study_of(cube)
-    rhos = np.array(study.spec.objective.rho, float)
-    dimensions = [*(axis.name for axis in study.axes), "rho"]
-    shape = (*(len(axis.settings) for axis in study.axes), len(rhos))
+    coordinates = along_rho(cube, study, study.axes)
+    dimensions, shape = list(coordinates), [len(along) for along in coordinates.values()]
     chosen = [(designs, choose(designs)) for designs in scenarios_of(cube, study)]
     rows = rows_at(cube, study, [(d, [rank.cell for rank in ranks]) for d, ranks in chosen]).load()
     ranks = [rank for _, ranks in chosen for rank in ranks]
-    there = np.repeat([bool(ranks) for _, ranks in chosen], len(rhos)).reshape(shape)
-
-    def spread(values: Any) -> Any:
-        column = np.full(shape, np.nan)
-        column[there] = values
-        return column
-
+    there = np.repeat([bool(ranks) for _, ranks in chosen], shape[-1]).reshape(shape)
+    spread = functools.partial(spread_over, there)
     names = [*(v.name for v in study.variables), *map(str, rows.data_vars)]
     best = {name: (dimensions, spread(rows[name].values), rows[name].attrs) for name in names}
     described = attributes(study)
     feasible = spread([rank.missed for rank in ranks]) == 0
     objective = np.where(feasible, spread([rank.objective for rank in ranks]), np.nan)
-    best["objective"] = dimensions, objective, described["objective"]
+    best[OBJECTIVE] = dimensions, objective, described[OBJECTIVE]
     best[FEASIBLE] = dimensions, feasible, described[FEASIBLE]
-    coordinates = {axis.name: cube[axis.name].variable for axis in study.axes}
-    return xr.Dataset(best, {**coordinates, "rho": ("rho", rhos, RHO)}, rows.attrs)
+    return xr.Dataset(best, coordinates, rows.attrs)
 
 
 def count_done(cube: xr.Dataset) -> int:

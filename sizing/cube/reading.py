@@ -20,13 +20,13 @@ from hybridsize.sizing.execution.executors import local_cores
 from hybridsize.sizing.store import DONE
 from hybridsize.sizing.store.blocks import Blocks
 from hybridsize.sizing.store.provenance import stored_study
+from hybridsize.sizing.store.scenarios import Index
 
 ROW = "design"
 CELLS_PER_READ = 1 << 18
 
 _MOST_READERS = 8
 
-Index = tuple[int, ...]
 Found = TypeVar("Found")
 
 

@@ -14,8 +14,9 @@ from hybridsize.engine.payments import Row, has_cash_flow
 from hybridsize.engine.study.file import written_at
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.cube import choice
-from hybridsize.sizing.cube.reading import Designs, Index, Part, scenarios_of, study_of
+from hybridsize.sizing.cube.reading import Designs, Part, scenarios_of, study_of
 from hybridsize.sizing.output.wording import by_scenario
+from hybridsize.sizing.store.scenarios import Index
 
 
 def _stored(

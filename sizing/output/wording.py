@@ -5,25 +5,19 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from hybridsize import engine
+from hybridsize.engine import names
+
 if TYPE_CHECKING:
     import xarray as xr
-
-    from hybridsize.engine.study.study import Study
 
 _CONTROL = re.compile(
     r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
-_COSTS = ("capital_cost", "npc", "annual_cost", "fuel_cost")
-_FIGURES = ("lcoe", "lpsp", "renewable_share")
-# As endings of names.
-_PERCENT = (
-    "lpsp",
-    "renewable_share",
-    "unserved_share",
-    "capacity_shortage_share",
-    "zero_export_share",
-    "share_met",
-)
+_COSTS = (names.CAPITAL_COST, names.NPC, names.ANNUAL_COST, names.FUEL_COST)
+_FIGURES = (names.LCOE, names.LPSP, names.RENEWABLE_SHARE)
+_SHARES = (names.LPSP, names.RENEWABLE_SHARE, names.UNSERVED_SHARE, names.CAPACITY_SHORTAGE_SHARE)
+_PERCENT = (*_SHARES, "zero_export_share", "share_met")  # as endings of names
 
 
 def plain(text: object) -> str:
@@ -48,7 +42,7 @@ def number(value: Any) -> str:
 
 
 def _in_percent(name: str) -> bool:
-    return name in ("irr", "gap") or name.endswith(_PERCENT)
+    return name in (names.IRR, "gap") or name.endswith(_PERCENT)
 
 
 def unit_of(data: "xr.Dataset", name: str) -> str:
@@ -72,7 +66,7 @@ def cell(name: str, value: Any) -> str:
     return number(scaled(name, value))
 
 
-def records(table: "xr.Dataset", study: "Study") -> list[dict[str, Any]]:
+def records(table: "xr.Dataset", study: "engine.Study") -> list[dict[str, Any]]:
     """A dataset's rows as plain values, with whole variables as integers and nothing by year."""
     table = table.drop_dims("year", errors="ignore")
     dimensions = max((held.dims for held in table.data_vars.values()), key=len)
@@ -86,7 +80,7 @@ def records(table: "xr.Dataset", study: "Study") -> list[dict[str, Any]]:
     return rows
 
 
-def by_scenario(said: Mapping[tuple[int, ...], Iterable[str]], study: "Study") -> list[str]:
+def by_scenario(said: Mapping[tuple[int, ...], Iterable[str]], study: "engine.Study") -> list[str]:
     """Each text once, with its scenarios unless it holds for all."""
     labels = [[f"{axis.name} = {x}" for x in _coordinate(axis.labels())] for axis in study.axes]
     found: dict[str, list[str]] = {}
@@ -111,7 +105,7 @@ def _some(places: list[str]) -> str:
     return "; ".join(places[:3]) + more
 
 
-def without_absent_lives(best: "xr.Dataset", study: "Study") -> "xr.Dataset":
+def without_absent_lives(best: "xr.Dataset", study: "engine.Study") -> "xr.Dataset":
     """A component of size zero has no life to show, nor has a grid that is given none."""
     lives = {
         life: best[life].where((best[size] > 0) & ((best[life] < math.inf) | (part.type != "grid")))
@@ -122,23 +116,23 @@ def without_absent_lives(best: "xr.Dataset", study: "Study") -> "xr.Dataset":
     return best.assign(lives)
 
 
-def headline(best: "xr.Dataset", study: "Study") -> list[str]:
+def headline(best: "xr.Dataset", study: "engine.Study") -> list[str]:
     """The variables, the sizes that the strategy found, the figures, and the lifetimes."""
-    from hybridsize.engine.names import AGAINST_BASELINE, CONTROL_GAP
-
     spec = study.spec
     found = [f"{n}_{part.size_name}" for n, part in spec.components.items() if part.size is None]
     fuels = [f"{name}_fuel" for name in spec.components]
-    fuels = [name for name in (*fuels, "carbon_kg") if name in best and (best[name] > 0).any()]
+    fuels = [name for name in (*fuels, names.CARBON_KG) if name in best and (best[name] > 0).any()]
     lives = [f"{name}_lifetime_years" for name in spec.components]
     bill = [grid.result(end) for end in ("bill", "peak_kw")] if (grid := spec.plant.grid) else []
     if grid and grid.life_years is None:
         lives.remove(grid.result("lifetime_years"))
     built = without_absent_lives(best, study)
-    if_any = [n for n in (*AGAINST_BASELINE, *lives) if n in best and built[n].notnull().any()]
-    own = [n for i in study.scenario_indices() for n in study.scenario(i).spec.dispatch.headline]
-    names = [*(v.name for v in study.variables), *found, *_COSTS, *bill, *fuels, *_FIGURES]
-    names += [*spec.objective.limits, *own, CONTROL_GAP, *if_any]
-    if not best["feasible"].all():
-        names.append("feasible")
-    return [name for name in dict.fromkeys(names) if name in best]
+    if_any = [
+        n for n in (*names.AGAINST_BASELINE, *lives) if n in best and built[n].notnull().any()
+    ]
+    own = [name for _, scenario in study.scenarios() for name in scenario.spec.dispatch.headline]
+    shown = [*(v.name for v in study.variables), *found, *_COSTS, *bill, *fuels, *_FIGURES]
+    shown += [*spec.objective.limits, *own, names.CONTROL_GAP, *if_any]
+    if not best[names.FEASIBLE].all():
+        shown.append(names.FEASIBLE)
+    return [name for name in dict.fromkeys(shown) if name in best]

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from hybridsize.engine.errors import InputError, suggest
-from hybridsize.engine.names import ANNUAL_COST, FEASIBLE, FUEL_COST
+from hybridsize.engine.names import ANNUAL_COST, FEASIBLE, FUEL_COST, SPILLED_KWH
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.cube.reading import study_of
 from hybridsize.sizing.output import vocabulary
@@ -124,7 +124,7 @@ def energy_against_rho(data: xr.Dataset) -> Figure:
     percent = 100 / np.where(total > 0, total, np.nan)
     figure, (axes,) = frame()
     _stack(axes.bar, "bottom", [(look, name, kwh * percent) for look, name, kwh in sources])
-    spilled = best["spilled_kwh"].values * percent
+    spilled = best[SPILLED_KWH].values * percent
     axes.plot(spilled, "o-", color=style.INK, markeredgecolor="white", label="Surplus")
     axes.set_ylabel("Share of the energy offered (%)")
     return _finish(figure, [axes], best)

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.figure import Figure
 
 from hybridsize.engine.errors import InputError, refuse, suggest
-from hybridsize.engine.names import ANNUAL_COST, FEASIBLE, FUEL_COST, LCOE, LPSP
+from hybridsize.engine.names import ANNUAL_COST, FEASIBLE, FUEL_COST, LCOE, LPSP, OBJECTIVE
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.analysis.tradeoffs import directions, frontier, limits_beside
 from hybridsize.sizing.cube.choice import chosen_designs
@@ -147,7 +147,7 @@ def _least_over_others(designs: Designs, x: str, y: str, rho: float) -> Any:
 
 def draw_map(cube: xr.Dataset, chosen: xr.Dataset, x: str, y: str) -> Figure:
     cube, study = one_scenario(cube)
-    designs, rho, best = Designs(cube, study, ()), chosen["rho"].item(), chosen["objective"].item()
+    designs, rho, best = Designs(cube, study, ()), chosen["rho"].item(), chosen[OBJECTIVE].item()
     figure, (axes,) = frame(height_in=4.0)
     axes.grid(False)
     if scattered := not search_of(study).exhaustive:
@@ -212,7 +212,7 @@ def convergence(progress: xr.Dataset | None) -> Figure:
     """A swarm's best objective after each iteration, from a result's `convergence`."""
     if progress is None:
         raise InputError('a grid has no convergence. Run the study with search.method = "pso".')
-    objective = progress["objective"].where(np.isfinite(progress["objective"]))
+    objective = progress[OBJECTIVE].where(np.isfinite(progress[OBJECTIVE]))
     others = [dimension for dimension in objective.dims if dimension not in ("rho", "iteration")]
     objective = objective if "rho" in objective.dims else objective.expand_dims("rho")
     figure, (axes,) = frame()

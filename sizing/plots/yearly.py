@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hybridsize.engine.by_year import only_years
 from hybridsize.engine.names import BY_YEAR, CAPACITY_KWH, ENERGY_KWH, LPSP, SERVED_KWH, YEAR
-from hybridsize.sizing.cube.years import with_years
+from hybridsize.sizing.cube.further import with_years
 from hybridsize.sizing.plots import style
 from hybridsize.sizing.plots.style import Look, as_best, at_rho, frame, legend, one_scenario
 

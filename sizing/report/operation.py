@@ -11,6 +11,7 @@ from hybridsize.engine.components.backup import Backup
 from hybridsize.engine.components.base import Renewable
 from hybridsize.engine.components.storage import Storage
 from hybridsize.engine.declare import HOURS_PER_YEAR
+from hybridsize.engine.names import LPSP, RENEWABLE_SHARE, SERVED_KWH
 from hybridsize.sizing import plots
 from hybridsize.sizing.output.vocabulary import inside, percent, whole
 from hybridsize.sizing.output.wording import in_a_list
@@ -173,9 +174,9 @@ def years(subject: Subject) -> Iterator[Block]:
         return
     row, battery = subject.row, subject.spec.plant.battery
     columns: dict[str, tuple[str, Any]] = {
-        "served_kwh": ("Load served, kWh", whole),
-        "lpsp": ("Time unserved", percent),
-        "renewable_share": ("Renewable", percent),
+        SERVED_KWH: ("Load served, kWh", whole),
+        LPSP: ("Time unserved", percent),
+        RENEWABLE_SHARE: ("Renewable", percent),
     }
     if battery and battery.name in subject.sizes():
         columns[battery.result("capacity_kwh")] = "Battery, kWh", whole

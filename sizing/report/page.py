@@ -10,8 +10,8 @@ import jinja2
 from markupsafe import Markup, escape
 
 from hybridsize.engine.errors import InputError
+from hybridsize.engine.files import check_output, replacing
 from hybridsize.engine.names import FEASIBLE
-from hybridsize.sizing.output.files import check_output, replacing
 from hybridsize.sizing.output.wording import plain
 from hybridsize.sizing.report import appendix, choices, money, operation, project, summary
 from hybridsize.sizing.report.accounts import Accounts

@@ -11,7 +11,15 @@ import numpy as np
 import xarray as xr
 
 from hybridsize.engine.declare import HOURS_PER_YEAR
-from hybridsize.engine.names import ANNUAL_COST, CAPITAL_COST, FEASIBLE, LPSP, RENEWABLE_SHARE
+from hybridsize.engine.names import (
+    ANNUAL_COST,
+    CAPITAL_COST,
+    FEASIBLE,
+    LCOE,
+    LPSP,
+    NPC,
+    RENEWABLE_SHARE,
+)
 from hybridsize.engine.objective import Limit
 from hybridsize.sizing.analysis.pareto import unbeaten
 from hybridsize.sizing.analysis.repricing import reprice
@@ -27,7 +35,7 @@ FACTORS = tuple(n / 20 for n in range(5, 61))
 LIMITS = (0, 0.0001, 0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 _PRINTED_FACTORS, _PRINTED_LIMITS = (0.5, 0.75, 1, 1.5, 2), (0, 0.001, 0.01, 0.05)
 _IDLE = 1e-9
-_WITH_PRICES = ("_cost", "_bill", "npc", "lcoe")  # endings of results that a price may move
+_WITH_PRICES = ("_cost", "_bill", NPC, LCOE)  # endings of results that a price may move
 
 
 class Price(NamedTuple):

@@ -13,7 +13,7 @@ from hybridsize.engine import batch
 from hybridsize.engine.by_year import without_years
 from hybridsize.engine.designs import attributes
 from hybridsize.engine.errors import InputError
-from hybridsize.engine.names import CAPITAL_COST, FEASIBLE, LPSP, WORST_YEAR
+from hybridsize.engine.names import CAPITAL_COST, FEASIBLE, LPSP, OBJECTIVE, WORST_YEAR
 from hybridsize.engine.strategies.base import Prepared
 from hybridsize.engine.study.file import written_at
 from hybridsize.engine.study.spec import Spec
@@ -61,7 +61,7 @@ class Subject:
             return (
                 not best[FEASIBLE][index],
                 chosen,
-                np.nan_to_num(best["objective"][index].item()),
+                np.nan_to_num(best[OBJECTIVE][index].item()),
             )
 
         index = min(indices, key=rank)

@@ -10,7 +10,6 @@ from hybridsize.engine import names
 from hybridsize.engine.declare import HOURS_PER_YEAR
 from hybridsize.engine.economics.cash_flow import COST, PROJECT, returns
 from hybridsize.engine.payments import Row
-from hybridsize.engine.study.search import BranchAndBoundSettings
 from hybridsize.sizing.analysis.robust import STRATEGY
 from hybridsize.sizing.output import vocabulary
 from hybridsize.sizing.output.vocabulary import capital, duration, inside, percent, whole
@@ -76,10 +75,8 @@ def against_baseline(subject: Subject, accounts: Accounts) -> str:
 def reliability(subject: Subject) -> str:
     if not subject[names.LPSP]:
         return "The plant meets the demand at every step of the simulation."
-    short, longest = (
-        duration(subject[names.LPSP] * HOURS_PER_YEAR),
-        duration(subject[names.LONGEST_OUTAGE_H]),
-    )
+    short = duration(subject[names.LPSP] * HOURS_PER_YEAR)
+    longest = duration(subject[names.LONGEST_OUTAGE_H])
     if subject.ages:
         unserved = subject.row["unserved_kwh_by_year"].sel(year=subject.worst_year).item()
         return (
@@ -127,7 +124,7 @@ def standing(subject: Subject) -> tuple[str, str]:
             "simulated. One between their steps, or beyond their ranges, could be better."
         )
     words = "This is the best of the designs that the search tried, and a better one may exist."
-    if isinstance(result.study.spec.search, BranchAndBoundSettings):
+    if result.study.spec.search.proves:
         words += " Its proof holds only for the prices and limits with which it ran."
     return "Not proven.", words
 

@@ -33,8 +33,7 @@ def nothing_feasible(conclusive: bool, closest: str = "") -> str:
 
 def warnings_on(best: xr.Dataset, study: Study, conclusive: bool) -> list[str]:
     found = {}
-    for index in study.scenario_indices():
-        scenario = study.scenario(index)
+    for index, scenario in study.scenarios():
         rows = best.isel({axis.name: i for axis, i in zip(study.axes, index, strict=True)})
         columns = {str(name): rows[name].values for name in rows.variables}
         own = scenario.spec.warnings(columns)

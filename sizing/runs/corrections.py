@@ -11,7 +11,6 @@ from hybridsize.engine.components.backup import Backup
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.payments import has_cash_flow
 from hybridsize.engine.strategies.rules import LoadFollowing
-from hybridsize.engine.study.spec import Spec
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.cube.reading import Designs, Part, scenarios_of
 
@@ -32,15 +31,8 @@ def _of_the_release(cube: xr.Dataset) -> bool:
     return cube.attrs.get("format_version") == 1
 
 
-def _extremes(study: Study) -> list[Spec]:
-    return [
-        study.spec.bound({v.key: getattr(v, end) for v in study.variables})
-        for end in ("low", "high")
-    ]
-
-
 def _salvages_otherwise(study: Study) -> bool:
-    parts = (part for spec in _extremes(study) for part in spec.components.values())
+    parts = (part for end in ("low", "high") for part in study.spec_at_end(end).components.values())
     return has_cash_flow(study) and any(
         part.salvage_share is None and part.replacement_share != 1 for part in parts
     )
@@ -48,8 +40,7 @@ def _salvages_otherwise(study: Study) -> bool:
 
 def salvage_notices(cube: xr.Dataset, study: Study) -> list[str]:
     """For a cube that is about to be repriced."""
-    scenarios = map(study.scenario, study.scenario_indices())
-    if _of_the_release(cube) and any(map(_salvages_otherwise, scenarios)):
+    if _of_the_release(cube) and any(_salvages_otherwise(own) for _, own in study.scenarios()):
         return [
             f"{_SALVAGE}. These costs follow the corrected rule, and may differ from the store's."
         ]
@@ -60,8 +51,8 @@ def _salvage_differs(designs: Designs) -> bool:
     study = designs.study
 
     def differs(part: Part) -> bool:
-        spec = study.spec.bound({v.key: np.asarray(part[v.name], float) for v in study.variables})
-        same = np.isclose(spec.price(part)[names.ANNUAL_COST], part[names.ANNUAL_COST], 1e-9, 0)
+        now = study.spec_at(part).price(part)
+        same = np.isclose(now[names.ANNUAL_COST], part[names.ANNUAL_COST], 1e-9, 0)
         return bool((part.done & ~part.flat(same)).any())
 
     return _salvages_otherwise(study) and any(designs.scan(differs))
@@ -78,7 +69,7 @@ def _physical(designs: Designs, budget_ns: float) -> Iterator[tuple[str, bool]]:
     Totals cannot tell whose power was spilled, so the likeliest designs are simulated again.
     """
     study = designs.study
-    spec, by_rules = _extremes(study)[1], isinstance(study.spec.dispatch, LoadFollowing)
+    spec, by_rules = study.spec_at_end("high"), isinstance(study.spec.dispatch, LoadFollowing)
     backups = spec.plant.backups
     spills = any(map(_forced, backups)) if by_rules else bool(backups)
     pair = by_rules and len(backups) > 1 and _forced(backups[1])

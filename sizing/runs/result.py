@@ -12,8 +12,8 @@ from hybridsize.engine.errors import InputError
 from hybridsize.engine.series.model import sorted_out
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.cube.choice import count_done
+from hybridsize.sizing.cube.further import with_years
 from hybridsize.sizing.cube.returns import best_designs
-from hybridsize.sizing.cube.years import with_years
 from hybridsize.sizing.runs.advice import warnings_on
 from hybridsize.sizing.runs.corrections import corrections
 from hybridsize.sizing.runs.proof import proof_of
@@ -55,16 +55,10 @@ class Result:
     @functools.cached_property
     def convergence(self) -> xr.Dataset | None:
         """A finished swarm's best `objective` after each `iteration`, NaN until one is feasible."""
-        store = (
-            Store.open(self.path)
-            if self.complete and not search_of(self.study).exhaustive
-            else None
-        )
-        return (
-            store.dataset("convergence").load()
-            if store and "convergence" in store.members
-            else None
-        )
+        if not self.complete or search_of(self.study).exhaustive:
+            return None
+        store = Store.open(self.path)
+        return store.dataset("convergence").load() if "convergence" in store.members else None
 
     @functools.cached_property
     def proof(self) -> xr.Dataset | None:

@@ -4,16 +4,10 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-import xarray as xr
-
-from hybridsize.engine import batch
-from hybridsize.engine.designs import attributes
 from hybridsize.engine.errors import InputError
-from hybridsize.engine.names import LPSP
 from hybridsize.engine.study.study import Study, checked_study
+from hybridsize.sizing.cube.further import with_further_results, with_years
 from hybridsize.sizing.cube.returns import best_designs
-from hybridsize.sizing.cube.years import with_years
 from hybridsize.sizing.execution.executors import Cluster, Executor, Threads
 from hybridsize.sizing.runs.result import Result, open_result
 from hybridsize.sizing.search.base import Search, search_of
@@ -108,28 +102,10 @@ def _finish(
     # A search that stops early leaves rows unused. They go only as the store becomes complete.
     sizes = zip(store.members[DONE]["dimension_names"], store.members[DONE]["shape"], strict=True)
     cube = store.dataset().isel({name: slice(length) for name, length in sizes})
-    best = _with_further_results(best_designs(cube, this.study), this.study)
+    best = with_further_results(best_designs(cube, this.study), this.study)
     best = with_years(best, this.study)
     store.add_group("best", best)
     store.commit("complete")
     store.describe([] if search.exhaustive else store.results)
     cube.attrs |= store.attributes
     return Result(store.folder.url, this.study, cube, best)
-
-
-def _with_further_results(best: xr.Dataset, study: Study) -> xr.Dataset:
-    best = best.copy()
-    columns = {str(name): best[name].values for name in best.data_vars}
-    for index in study.scenario_indices():
-        scenario, known = study.scenario(index), dict[tuple[float, ...], dict[str, float]]()
-        for place in ((*index, i) for i in range(best.sizes["rho"])):
-            row = {name: values[place] for name, values in columns.items()}
-            design = {variable.name: row[variable.name] for variable in study.variables}
-            if (label := tuple(design.values())) not in known:
-                known[label] = batch.beside_best(scenario, design, row)
-            for name, value in known[label].items():
-                if name not in best:
-                    empty = np.full(best[LPSP].shape, np.nan)
-                    best[name] = best[LPSP].dims, empty, attributes(scenario)[name]
-                best[name].values[place] = value
-    return best

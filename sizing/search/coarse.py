@@ -3,10 +3,8 @@
 Its results only say where the finish starts. None is stored, so a run that resumes flies it again.
 """
 
-import functools
 import math
 from collections.abc import Generator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,9 +15,8 @@ from hybridsize.engine.durations import seconds
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.search.flock import Flock, settings_of
-from hybridsize.sizing.search.jobs import Run
-from hybridsize.sizing.search.sequential import Trials
-from hybridsize.sizing.store.scenarios import Index, Scenarios
+from hybridsize.sizing.search.sequential import Simulation, Trials
+from hybridsize.sizing.store.scenarios import Scenarios
 
 
 def _coarser(scenario: Study) -> Study:
@@ -48,20 +45,6 @@ def checked_share(scenarios: Scenarios) -> float:
     return max(shares)
 
 
-@dataclass(frozen=True, eq=False)
-class _CoarseSimulation:
-    run: Run
-    index: Index
-
-    @functools.cached_property
-    def _study(self) -> Study:
-        return _coarser(self.run.here().study.scenario(self.index))
-
-    def __call__(self, task: tuple[int, dict[str, Array], int]) -> Any:
-        first, designs, count = task
-        return first, batch.physical_totals(self._study, designs, count)
-
-
 def flight(trials: Trials) -> Generator[int, None, list[Array]]:
     """Gives each swarm's leader. It gives none if the study's own step is as coarse.
 
@@ -70,7 +53,7 @@ def flight(trials: Trials) -> Generator[int, None, list[Array]]:
     scenarios = [_coarser(scenario) for scenario in trials.scenarios]
     if scenarios[0] is trials.scenarios[0]:
         return []
-    flock, simulate = Flock(scenarios), _CoarseSimulation(trials.run, trials.group[0])
+    flock, simulate = Flock(scenarios), Simulation(trials.run, trials.group[0], _coarser)
     tables: list[dict[str, Any]] = [{} for _ in scenarios]
     lanes = scenarios[0].spec.dispatch.lanes
     while flock.searching:
@@ -78,15 +61,10 @@ def flight(trials: Trials) -> Generator[int, None, list[Array]]:
         designs, count = flock.propose(), len(flock) - known
         if count:
             each = lanes * math.ceil(count / (lanes * trials.on.cores))
-            tasks = [
-                (i, {n: v[i : i + each] for n, v in designs.items()}, min(each, count - i))
-                for i in range(0, count, each)
-            ]
-            parts = dict(trials.on.map(simulate, tasks))
-            totals = {n: np.concatenate([parts[i][n] for i in sorted(parts)]) for n in parts[0]}
+            totals = simulate.of(designs, count, trials.on, each)
             for scenario, table in zip(scenarios, tables, strict=True):
                 results = batch.priced(scenario, designs, totals) | designs
-                for name in {*scenario.spec.objective.reads, *scenario.spec.limits}:
+                for name in scenario.spec.decisive:
                     table[name] = np.append(table.get(name, []), results[name])
         flock.learn(tables)
         yield 0

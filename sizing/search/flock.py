@@ -121,9 +121,8 @@ class Flock:
                 particles = swarm.particles
                 if self.generation:
                     particles.avoid(self._known, swarm.leader, self._space.spacing)
-                for point, label in zip(
-                    particles.position, self._labels(particles.position), strict=True
-                ):
+                labels = self._labels(particles.position)
+                for point, label in zip(particles.position, labels, strict=True):
                     if label not in self._rows:
                         self._rows[label] = len(self._rows)
                         new.append(point)
@@ -136,13 +135,9 @@ class Flock:
         self.generation += 1
         for swarm in self._swarms:
             table, scenario, searched = tables[swarm.member], swarm.scenario, swarm.searching
-            own = (
-                [self._rows[x] for x in self._labels(swarm.particles.position)] if searched else []
-            )
-            rows = np.concatenate([new, own]).astype(int)
-            read = {
-                n: table[n][rows] for n in (*scenario.spec.objective.reads, *scenario.spec.limits)
-            }
+            labels = self._labels(swarm.particles.position) if searched else []
+            rows = np.concatenate([new, [self._rows[label] for label in labels]]).astype(int)
+            read = {name: table[name][rows] for name in scenario.spec.decisive}
             found = scores(scenario, read, swarm.rho)
             swarm.update_leader(self._new_points, found[: len(new)])
             if swarm.searching and self.searching:

@@ -38,11 +38,8 @@ def _pyswarms() -> tuple[Any, Any, Any]:
         try:
             from pyswarms import backend
 
-            return (
-                backend,
-                backend.VelocityHandler("unmodified"),
-                backend.BoundaryHandler("nearest"),
-            )
+            handlers = backend.VelocityHandler("unmodified"), backend.BoundaryHandler("nearest")
+            return backend, *handlers
         finally:
             del os.environ["LOG_CFG"]
             os.environ.update({} if users is None else {"LOG_CFG": users})
@@ -123,9 +120,8 @@ class Particles:
         swarm.pbest_cost, swarm.current_cost = np.split(
             ranks(np.concatenate([self._own_score, scores])), 2
         )
-        self._own_score[swarm.current_cost < swarm.pbest_cost] = scores[
-            swarm.current_cost < swarm.pbest_cost
-        ]
+        gained = swarm.current_cost < swarm.pbest_cost
+        self._own_score[gained] = scores[gained]
         self._own_best, places = backend.compute_pbest(swarm)
 
         # pyswarms draws a weight for each axis, which throws particles off a valley or a limit

@@ -4,24 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hybridsize.engine.bounds.known import (
-    ENERGY,
-    INTERVAL,
-    NONE,
-    PURCHASE,
-    Strength,
-    Verdict,
-    is_size,
-    verdict_on,
-    while_open,
-)
+from hybridsize.engine.bounds import known
+from hybridsize.engine.bounds.known import Strength, Verdict
 from hybridsize.engine.study.search import BranchAndBoundSettings
 from hybridsize.engine.study.study import Study
 from hybridsize.engine.study.variables import Variable
 from hybridsize.sizing.search.lattice import Lattice
 from hybridsize.sizing.search.tree import Policy
 
-_SMALL = {INTERVAL: 2, ENERGY: 8, PURCHASE: 0, NONE: 64}
+_SMALL = {known.INTERVAL: 2, known.ENERGY: 8, known.PURCHASE: 0, known.NONE: 64}
 _ROUND_NS = 3e8
 _MOST_TAKEN = 32_768
 _LEAST_WEIGHT = 0.1  # of a cheap size's whole range, beside the dearest one's
@@ -29,12 +20,12 @@ _FIRST, _LAST = 1e30, 1e-30
 
 
 def weakest(scenarios: Sequence[Study]) -> Verdict:
-    return min(map(verdict_on, scenarios), key=lambda verdict: verdict.strength)
+    return min(map(known.verdict_on, scenarios), key=lambda verdict: verdict.strength)
 
 
 def _price_range(study: Study, variable: Variable) -> float:
     """What its high end costs to buy, beyond its low end."""
-    largest = study.spec.bound({v.key: v.high for v in study.variables})
+    largest = study.spec_at_end("high")
     ends = (largest.bound({variable.key: end}) for end in (variable.low, variable.high))
     parts = (spec.components[variable.key.split(".")[1]] for spec in ends)
     low, high = (0.0 if p.size is None else p.capital({p.size_name: p.size}) for p in parts)
@@ -45,12 +36,14 @@ def policy_for(study: Study, lattice: Lattice, strength: Strength, design_ns: fl
     """What holds the bound back is halved first, and what the bound ignores last."""
     spec = study.spec
     assert isinstance(spec.search, BranchAndBoundSettings)
-    prices = {v: _price_range(study, v) for v in study.variables if strength and is_size(spec, v)}
+    prices = {
+        v: _price_range(study, v) for v in study.variables if strength and known.is_size(spec, v)
+    }
     dearest, weights = max(prices.values(), default=0.0) or 1.0, []
     for variable, count in zip(study.variables, lattice.counts, strict=True):
-        if while_open(spec, variable) < strength:
+        if known.while_open(spec, variable) < strength:
             weight = _FIRST
-        elif variable in prices or lattice.continuous or strength == NONE:
+        elif variable in prices or lattice.continuous or strength == known.NONE:
             weight = max(prices.get(variable, 0.0) / dearest, _LEAST_WEIGHT)
         else:
             weight = _LAST

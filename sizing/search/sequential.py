@@ -4,8 +4,9 @@ Their course may depend only on the study and on the results. So one resumes by 
 stored results for as long as they are those of the designs that it asks for.
 """
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from hybridsize.engine import batch
 from hybridsize.engine.declare import Array
+from hybridsize.engine.study.study import Study
 from hybridsize.sizing.execution.executors import Executor
 from hybridsize.sizing.search.base import Search
 from hybridsize.sizing.search.jobs import Run
@@ -22,13 +24,31 @@ from hybridsize.sizing.store.scenarios import Index
 from hybridsize.sizing.store.survey import Survey
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Simulation:
-    run: Run
+    """The physical totals of designs in one scenario, or in what `variant` makes of it."""
 
-    def __call__(self, task: tuple[Index, int, dict[str, Array], int]) -> Any:
-        index, first, designs, count = task
-        return first, batch.physical_totals(self.run.here().study.scenario(index), designs, count)
+    run: Run
+    index: Index
+    variant: Callable[[Study], Study] | None = None
+
+    @functools.cached_property
+    def _study(self) -> Study:
+        scenario = self.run.here().study.scenario(self.index)
+        return self.variant(scenario) if self.variant else scenario
+
+    def __call__(self, task: tuple[int, dict[str, Array], int]) -> Any:
+        first, designs, count = task
+        return first, batch.physical_totals(self._study, designs, count)
+
+    def of(self, designs: dict[str, Array], count: int, on: Executor, each: int) -> Any:
+        """In tasks of `each` designs."""
+        tasks = [
+            (i, {n: v[i : i + each] for n, v in designs.items()}, min(each, count - i))
+            for i in range(0, count, each)
+        ]
+        parts = dict(on.map(self, tasks))
+        return {name: np.concatenate([parts[i][name] for i in sorted(parts)]) for name in parts[0]}
 
 
 class Trials:
@@ -53,17 +73,7 @@ class Trials:
     def _simulated(self, designs: dict[str, Array], count: int) -> dict[str, Array]:
         lanes = self.scenarios[0].spec.dispatch.lanes
         each = lanes * (math.ceil(count / (lanes * self.on.cores)) if lanes > 1 else 1)
-        tasks = [
-            (
-                self.group[0],
-                i,
-                {n: v[i : i + each] for n, v in designs.items()},
-                min(each, count - i),
-            )
-            for i in range(0, count, each)
-        ]
-        parts = dict(self.on.map(Simulation(self.run), tasks))
-        return {name: np.concatenate([parts[i][name] for i in sorted(parts)]) for name in parts[0]}
+        return Simulation(self.run, self.group[0]).of(designs, count, self.on, each)
 
 
 class SequentialSearch(Search):

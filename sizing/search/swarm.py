@@ -9,6 +9,7 @@ import xarray as xr
 from hybridsize.engine.declare import Array
 from hybridsize.engine.designs import attributes
 from hybridsize.engine.errors import InputError
+from hybridsize.engine.names import OBJECTIVE
 from hybridsize.engine.study.search import SwarmSettings
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.cube.choice import RHO
@@ -84,5 +85,5 @@ def _convergence(study: Study, shape: tuple[int, ...], histories: dict[Index, An
     }
     dimensions = [*coordinates, *along]
     return xr.Dataset(
-        {"objective": (dimensions, objective, described["objective"])}, coordinates | along
+        {OBJECTIVE: (dimensions, objective, described[OBJECTIVE])}, coordinates | along
     )

@@ -33,8 +33,7 @@ class Scenarios:
         groups: dict[tuple[int | None, ...], list[Index]] = {}
         results: dict[str, dict[str, str]] = {}
         notices, design_ns = list[str](), 0.0
-        for index in study.scenario_indices():
-            scenario = study.scenario(index)
+        for index, scenario in study.scenarios():
             physics = tuple(
                 None if scenario.spec.is_price(axis.key) else position
                 for axis, position in zip(study.axes, index, strict=True)

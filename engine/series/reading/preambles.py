@@ -85,10 +85,8 @@ def _open_meteo(table: Table, stated: dict[str, str]) -> None:
     table.format, table.timezone, table.stamps = "open-meteo", offset_h, "start"
     if stated.get("timezone") not in ("GMT", "UTC"):
         _on_local_time(table, stated.get("timezone"), offset_h)
-    ghi, wind = (
-        _starting(table, "shortwave_radiation"),
-        _starting(table, "wind_speed_", "windspeed_"),
-    )
+    ghi = _starting(table, "shortwave_radiation")
+    wind = _starting(table, "wind_speed_", "windspeed_")
     tilted = _starting(table, "global_tilted_irradiance")
     # Its radiation is the mean of the interval before the stamp.
     table.sun_shift = (-0.5 if "_instant" in (ghi or tilted or "") else -1.0, 0.0)

@@ -12,17 +12,8 @@ from hybridsize.engine.strategies.metering import grid_series
 from hybridsize.engine.tariffs.meter import Meter
 from hybridsize.engine.tariffs.rates import Indices
 from hybridsize.kernels.components.meter import GridSeries
-from hybridsize.kernels.foresight.merit import (
-    ABOVE_CAP,
-    DRAWING,
-    EXPORT,
-    FIRST_BACKUP,
-    GIVING,
-    IMPORT,
-    KEEPING,
-    WAYS,
-    Market,
-)
+from hybridsize.kernels.foresight import merit
+from hybridsize.kernels.foresight.merit import Market
 
 # Of the dearest energy. So little on each kWh in or out makes equal plans cycle least.
 _TIE_SHARE = 1e-9
@@ -101,8 +92,10 @@ def market_of(tariff: ConvexTariff, terms: Terms, flows: tuple[bool, bool]) -> M
     """`flows` says whether the grid may charge the battery, and whether the battery may export."""
     grid, kinds = tariff.prices * terms.price_factor, len(tariff.prices)
     prices = np.column_stack([grid, np.tile(terms.backup_prices, (kinds, 1))])
-    backups = range(FIRST_BACKUP, FIRST_BACKUP + len(terms.backup_prices))
-    sources = np.array([*(EXPORT, IMPORT, ABOVE_CAP)[: grid.shape[1]], *backups], np.int64)
+    backups = range(merit.FIRST_BACKUP, merit.FIRST_BACKUP + len(terms.backup_prices))
+    sources = np.array(
+        [*(merit.EXPORT, merit.IMPORT, merit.ABOVE_CAP)[: grid.shape[1]], *backups], np.int64
+    )
     order = np.argsort(prices, axis=1, kind="stable")
     prices = np.take_along_axis(prices, order, axis=1)
 
@@ -110,7 +103,7 @@ def market_of(tariff: ConvexTariff, terms: Terms, flows: tuple[bool, bool]) -> M
     dearest = (prices.max(initial=0.0) + terms.wear_price) * losses or 1.0
     low_price = _LOW_FACTOR * dearest * terms.keeps_reserve * bool(grid.size)
     unserved_price = _UNSERVED_FACTOR * dearest + 2 * losses * low_price * len(tariff.kind)
-    energy = [grid[:, : IMPORT + 1].max(initial=0.0), *terms.backup_prices]
+    energy = [grid[:, : merit.IMPORT + 1].max(initial=0.0), *terms.backup_prices]
     tie = _TIE_SHARE * (max(energy) or dearest)
 
     # The battery never gives to spill, nor takes from unserved load.
@@ -120,10 +113,14 @@ def market_of(tariff: ConvexTariff, terms: Terms, flows: tuple[bool, bool]) -> M
     given = np.hstack([prices, unserved]) * terms.giving - wear
     slopes = np.hstack([given, taken * terms.keeping + tie, taken * terms.drawing + tie])
     pieces = np.concatenate(
-        [(levels + 1) * WAYS + GIVING, levels * WAYS + KEEPING, levels * WAYS + DRAWING]
+        [
+            (levels + 1) * merit.WAYS + merit.GIVING,
+            levels * merit.WAYS + merit.KEEPING,
+            levels * merit.WAYS + merit.DRAWING,
+        ]
     )
     ranked = np.argsort(slopes, axis=1, kind="stable")
-    import_price = grid[:, IMPORT].copy() if grid.size else np.zeros(kinds)
+    import_price = grid[:, merit.IMPORT].copy() if grid.size else np.zeros(kinds)
     return Market(
         kind=tariff.kind,
         register=tariff.register,

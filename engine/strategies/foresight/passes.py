@@ -1,7 +1,7 @@
 """One pass of `perfect_foresight`: designs grouped by their prices, planned, run and billed."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,14 +14,13 @@ from hybridsize.engine.strategies.foresight.planner import Planner
 from hybridsize.engine.strategies.metering import bill_in_parts
 from hybridsize.engine.strategies.stepped import Pass
 from hybridsize.engine.tariffs.meter import Registers
-from hybridsize.engine.tariffs.rates import Indices
 from hybridsize.kernels.dispatch.full_rules import BusSums
 from hybridsize.kernels.dispatch.situation import Rules
 from hybridsize.kernels.foresight.follow import follow_plan
 from hybridsize.kernels.foresight.merit import UNLIMITED_KW, ConvexPlant
 from hybridsize.kernels.foresight.worth import Problem
 from hybridsize.kernels.vectors.lanes import LANES
-from hybridsize.kernels.vectors.packs import padded
+from hybridsize.kernels.vectors.packs import padded, put_back, some
 
 _AHEAD_H = 14 * 24
 _MOST_AT_ONCE = 256  # designs; the search for their caps holds a matrix for each
@@ -34,23 +33,6 @@ class Aims(NamedTuple):
     backup_soc: Numbers
     grid_charging: bool
     battery_export: bool
-
-
-def _gathered(packed: Any, rows: Indices) -> Any:
-    """Nested tuples of arrays by design, for some of the designs."""
-    if isinstance(packed, tuple):
-        fields = [_gathered(field, rows) for field in packed]
-        return type(packed)(*fields) if hasattr(packed, "_fields") else tuple(fields)
-    return packed[rows] if isinstance(packed, np.ndarray) and packed.ndim == 1 else packed
-
-
-def _scatter(whole: Any, part: Any, rows: Indices) -> None:
-    """The reverse, for totals."""
-    if isinstance(whole, tuple):
-        for own_whole, own_part in zip(whole, part, strict=True):
-            _scatter(own_whole, own_part, rows)
-    elif whole is not None:
-        whole[rows] = part[: len(rows)]
 
 
 def _steps_ahead(plant: Plant, prepared: Prepared) -> int:
@@ -95,10 +77,11 @@ def run_plans(plant: Plant, prepared: Prepared, run: Pass, rules: Rules, aims: A
         for first in range(0, max(len(members), 1), _MOST_AT_ONCE):
             rows = members[first : first + _MOST_AT_ONCE]
             everything = run.plants, settings, plants, ratings_kw, run.totals
-            lanes = rows[np.minimum(np.arange(padded(len(rows))), len(rows) - 1)]
-            models, own_rules, own_plants, ratings, totals = _gathered(everything, lanes)
-            caps_kw = np.full((prepared.data.peaks.members.shape[1], len(lanes)), UNLIMITED_KW)
-            ratings = np.array(ratings).reshape(len(ratings), len(lanes))
+            models, own_rules, own_plants, ratings, totals = some(everything, rows)
+            caps_kw = np.full(
+                (prepared.data.peaks.members.shape[1], padded(len(rows))), UNLIMITED_KW
+            )
+            ratings = np.array(ratings).reshape(len(ratings), padded(len(rows)))
             problem = Problem(
                 run.shared.powers, run.shared.step_h, market, own_plants, ratings, caps_kw, ahead
             )
@@ -106,7 +89,7 @@ def run_plans(plant: Plant, prepared: Prepared, run: Pass, rules: Rules, aims: A
             if len(prepared.data.peaks.price) and alike.price_factor > 0:
                 planner.cap_peaks(prepared.data.peaks, alike.price_factor)
             _follow(prepared, Pass(len(rows), run.shared, models, totals), own_rules, planner)
-            _scatter(run.totals, totals, rows)
+            put_back(run.totals, totals, rows)
 
 
 def _follow(prepared: Prepared, run: Pass, rules: Rules, planner: Planner) -> None:

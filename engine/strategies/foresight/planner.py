@@ -26,10 +26,8 @@ class Planner:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, market = problem, problem.market
-        steps, sources = (
-            len(market.kind) + problem.ahead,
-            FIRST_BACKUP + max(len(problem.ratings_kw), 1),
-        )
+        steps = len(market.kind) + problem.ahead
+        sources = FIRST_BACKUP + max(len(problem.ratings_kw), 1)
         # Room for every piece of every step. Pages that stay unused take no memory.
         entries = steps * (market.pieces.shape[1] + 1)
         self.plan = Plan(np.empty(steps + 1, np.int64), np.empty(entries), _rows(2 * entries))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridsize.engine.declare import Section, key
+from hybridsize.engine.declare import Section, design_key
 
 # The paper's table 2, rebuilt. A row is a load set; in it, each SOC set has the four PV sets.
 FUZZY_RULES = [
@@ -26,7 +26,7 @@ PI_RULES = [
 
 
 def _peak(default: float) -> Any:
-    return key("Peak of this set, over the fuel cell's rating", "1", default, role="design", ge=0)
+    return design_key("Peak of this set, over the fuel cell's rating", "1", default, ge=0)
 
 
 class Sets(Section):

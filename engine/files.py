@@ -21,18 +21,6 @@ def check_output(path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def needing_room(path: Path) -> Iterator[None]:
-    """Name the file and the remedy, if the disk fills up."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno not in _FULL:
-            raise
-        cause = os.strerror(error.errno)
-        raise OSError(f"{path} was not written: {cause}. Make room, or write elsewhere.") from error
-
-
-@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A file to write, which takes the place of `path` only once it is whole."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
@@ -41,10 +29,14 @@ def replacing(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Choose another.") from None
     try:
-        with needing_room(path):
-            yield partial
-            with partial.open("r+b") as file:
-                os.fsync(file.fileno())  # a network's disk may only now say that it is full
-            partial.replace(path)
+        yield partial
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())  # a network's disk may only now say that it is full
+        partial.replace(path)
+    except OSError as error:
+        if error.errno not in _FULL:
+            raise
+        cause = os.strerror(error.errno)
+        raise OSError(f"{path} was not written: {cause}. Make room, or write elsewhere.") from error
     finally:
         partial.unlink(missing_ok=True)
