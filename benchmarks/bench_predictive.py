@@ -64,12 +64,12 @@ def turbine_loop(study: Study) -> None:
     engine, store, stored = np.array([18.0, 0, 0, 0, 0]), np.zeros(2), 0.2 * 3600
     full = one.battery.size_kwh * 3600
     for wanted in demand:
-        lagging = mpc.store_free @ store[:-1]
+        lagging = mpc.store.free @ store[:-1]
         gap, left = (
-            2 * (mpc.turbine_free @ engine[:-1] + lagging - wanted),
+            2 * (mpc.turbine.free @ engine[:-1] + lagging - wanted),
             stored - lagging.cumsum(),
         )
-        cost[:10], cost[10:20] = (gap + mpc.per_kwh) @ mpc.turbine_forced, gap @ mpc.store_forced
+        cost[:10], cost[10:20] = (gap + mpc.per_kwh) @ mpc.turbine.forced, gap @ mpc.store.forced
         lower[20:30] = upper[20:30] = -lagging
         lower[30:], upper[30:] = (
             left - spec.dispatch.soc_high * full,
