@@ -44,6 +44,10 @@ def one_of(values: Any, design: int) -> Any:
     return mapped(lambda own: float(own[design] if np.ndim(own) else own), values)
 
 
+def _at_rest(denominator: tuple[float, ...], step_s: float) -> turbine.Linear:
+    return turbine.Linear(*discretised(denominator, step_s), *np.zeros((2, len(denominator) - 1)))
+
+
 class TrackingSums(NamedTuple):
     turbine_squared: Lanes
     squared_error: Lanes
@@ -121,22 +125,18 @@ class TurbineRules(SteppedStrategy):
         )
         return model._replace(battery=battery)
 
-    def _at_rest(self, denominator: tuple[float, ...], step_s: float, kw: float) -> turbine.Linear:
-        state = np.zeros(len(denominator) - 1)
-        state[0] = kw
-        return turbine.Linear(*discretised(denominator, step_s), state, state.copy())
-
     def run_kernel(self, plant: Plant, prepared: Prepared, run: Pass) -> None:
         powers, step_s = run.shared.powers, prepared.inputs.timeline.step_s
         size_kwh, sums = plant.required(Battery).size, np.zeros(run.designs, turbine.SUMS)
         settings = self.soc_low * size_kwh, self.soc_high * size_kwh, self.tolerance
+        lags = self.turbine_response.denominator(), (self.store_lag_s, 1.0)
+        engine, store = (_at_rest(denominator, step_s) for denominator in lags)
+        sources = zip(run.plants.wind_kw + run.plants.pv_kw, powers.wind + powers.pv, strict=True)
+        net_kw = powers.load[0] - sum(size_kw * per_kw[0] for size_kw, per_kw in sources)
+        starts_kw = np.clip(net_kw, *run.plants.backups[0])
         for design in range(run.designs):
             one, (low_kwh, high_kwh, tolerance) = one_of((run.plants, settings), design)
-            first_kw = [per_kw[0] for per_kw in powers.wind + powers.pv]
-            net_kw = powers.load[0] - np.dot(one.wind_kw + one.pv_kw, first_kw)
-            start_kw = np.clip(net_kw, one.backups[0].min_kw, one.backups[0].max_kw)
-            engine = self._at_rest(self.turbine_response.denominator(), step_s, start_kw)
-            store = self._at_rest((self.store_lag_s, 1.0), step_s, 0.0)
+            engine.state[:], store.state[:], engine.state[0] = 0.0, 0.0, starts_kw[design]
             given = turbine.Tracking(engine, store, low_kwh, high_kwh, tolerance)
             with self.controller(plant, prepared, one, design) as controller:
                 reached, status = turbine.run_turbine(

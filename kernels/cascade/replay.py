@@ -31,6 +31,7 @@ from hybridsize.kernels.vectors.lanes import (
     any_of,
     clip,
     first_lane,
+    minimum,
     multiply_add,
     spread,
     where,
@@ -184,14 +185,13 @@ def run_replay(
             left_kw = _take(state, state.passed_kw[t], 0)
             spilled_kw = where(left_kw < -zero_kw, -left_kw, 0.0)
             supply = count_supply(supply, left_kw, spilled_kw, zero_kw)
-            if any_of(spilled_kw > 0.0):
+            sources_kw = _take(state, state.sources_kw[t], 0)
+            if any_of(minimum(spilled_kw, sources_kw) > 0.0):
                 # The references add up to the load less the renewables.
                 beyond_kw = spilled_kw - load_kw[first + t]
                 for device in range(count):
                     beyond_kw += _reference_kw(state, references[device, first + t])
-                supply = count_backup_spill(
-                    supply, beyond_kw, _take(state, state.sources_kw[t], 0), zero_kw
-                )
+                supply = count_backup_spill(supply, beyond_kw, sources_kw, zero_kw)
             if first + t < trace.shape[2]:
                 trace[count, 0, first + t] = first_lane(unserved_kw(left_kw, zero_kw))
                 trace[count, 1, first + t] = first_lane(spilled_kw)

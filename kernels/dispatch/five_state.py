@@ -11,11 +11,11 @@ from hybridsize.kernels.components.bus import Supply
 from hybridsize.kernels.components.storage import StorageUse, count_storage, exchange
 from hybridsize.kernels.components.storage_bounds import bounds_of
 from hybridsize.kernels.dispatch import horizon
-from hybridsize.kernels.dispatch.horizon import Foreseen, Moment, Prospect
+from hybridsize.kernels.dispatch.horizon import BATTERY_ONLY, DISCHARGING, FUEL_CELL, WIND
 from hybridsize.kernels.dispatch.plant import PlantModel, PlantUse, Shared, packs_in, unused_battery
 from hybridsize.kernels.dispatch.trace import Flows, is_traced, record
 from hybridsize.kernels.jit import kernel, step
-from hybridsize.kernels.vectors.lanes import any_of, clip, minimum, spread, where
+from hybridsize.kernels.vectors.lanes import any_of, clip, maximum, minimum, spread, where
 from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 
@@ -24,28 +24,23 @@ class StateRow(NamedTuple):
 
 
 @step
-def _next_state(plant: PlantModel, state: Lanes, expected: Foreseen, moment: Moment) -> Lanes:
+def _next_state(
+    plant: PlantModel, state: Lanes, expected: horizon.Foreseen, moment: horizon.Moment
+) -> Lanes:
     load, wind, renewable = expected.energy
     full, low, drained, refilled = horizon.events(plant, state, expected, moment.hysteresis_kwh)
-    on_renewables = state < horizon.BATTERY_ONLY
+    on_renewables, ended = state < BATTERY_ONLY, drained
+    if not moment.calm:
+        covered = (state == FUEL_CELL) & (plant.battery.size_kwh <= 0.0) & (load <= renewable)
+        ended |= refilled | covered
     # States 1 to 3 are a ladder: one up if the sources fall short, one down if fewer would do.
-    up = where(load > where(state == horizon.WIND, wind, renewable), 1.0, 0.0)
-    down = where(load < where(state == horizon.DISCHARGING, renewable, wind), 1.0, 0.0)
-    following = clip(state + up - down, horizon.WIND, horizon.DISCHARGING)
+    up = where(load > where(state == WIND, wind, renewable), 1.0, 0.0)
+    down = where(load < where(state == DISCHARGING, renewable, wind), 1.0, 0.0)
+    following = clip(state + up - down, WIND, DISCHARGING)
     if any_of(low):
         short = horizon.is_short(plant, expected.energy, moment.stored_kwh, moment.step_h)
-        following = where(low & short, horizon.FUEL_CELL, following)
-    ended = drained
-    if not moment.calm:
-        covered = (
-            (state == horizon.FUEL_CELL) & (plant.battery.size_kwh <= 0.0) & (load <= renewable)
-        )
-        ended |= refilled | covered
-    return where(
-        on_renewables,
-        where(full, horizon.BATTERY_ONLY, following),
-        where(ended, horizon.WIND, state),
-    )
+        following = where(low & short, FUEL_CELL, following)
+    return where(on_renewables, where(full, BATTERY_ONLY, following), where(ended, WIND, state))
 
 
 class Automaton(NamedTuple):
@@ -67,7 +62,7 @@ def _advance(plant: PlantModel, machine: Automaton, t: int, calm: bool, given: A
     if calm:
         fuel_cell = stopped(fuel_cell)
     else:
-        power_kw = horizon.cell_output_kw(plant, state, net_kw, fuel_cell.power_kw, zero_kw)
+        power_kw = horizon.cell_output_kw(plant, state, now, fuel_cell.power_kw, zero_kw)
         fuel_cell = use_backup(plant.backups[0], fuel_cell, power_kw)
         net_kw -= power_kw
 
@@ -87,7 +82,7 @@ def _advance(plant: PlantModel, machine: Automaton, t: int, calm: bool, given: A
         flows = Flows(battery_kw, stored_kwh, 0.0, 0.0, shortfall_kw, spilled_kw)
         record(shared, t, flows, (fuel_cell.power_kw,), StateRow(state))
 
-    moment = Moment(
+    moment = horizon.Moment(
         index, stored_kwh, fuel_cell.power_kw, calm, hysteresis_kwh, bounds, step_h, zero_kw
     )
     expected = horizon.expect(outlook, plant, state, now, moment)
@@ -96,15 +91,13 @@ def _advance(plant: PlantModel, machine: Automaton, t: int, calm: bool, given: A
 
 @step
 def _is_calm(plant: PlantModel, machine: Automaton) -> bool:
-    return not any_of(
-        may_run(plant.backups[0], machine.state == horizon.FUEL_CELL, machine.fuel_cell)
-    )
+    return not any_of(may_run(plant.backups[0], machine.state == FUEL_CELL, machine.fuel_cell))
 
 
 @kernel
 def run_five_state(
     shared: Shared,
-    outlook: Prospect | None,
+    outlook: horizon.Prospect | None,
     plants: PlantModel,
     hysteresis_kwh: Array,
     totals: PlantUse,
@@ -117,16 +110,16 @@ def run_five_state(
         bounds = bounds_of(plant.battery, shared.step_h)
         given = (shared, outlook, take(hysteresis_kwh, design), bounds)
         battery = unused_battery(plant)
-        now = Automaton(spread(horizon.WIND), zeroed(Supply), battery, zeroed(BackupUse))
-        reached = spread(0.0)
+        now = Automaton(spread(WIND), zeroed(Supply), battery, zeroed(BackupUse))
+        highest = now.state
         while t < steps:
             # A loop of its own keeps the idle fuel cell's sums out of the registers.
             while t < steps and _is_calm(plant, now):
                 now, t = _advance(plant, now, t, True, given), t + 1
             while t < steps and not _is_calm(plant, now):
-                reached = where(now.state == horizon.FUEL_CELL, 1.0, reached)
+                highest = maximum(now.state, highest)
                 now, t = _advance(plant, now, t, False, given), t + 1
-        put(called, design, reached)
+        put(called, design, where(highest == FUEL_CELL, 1.0, 0.0))
         others = now.battery.net_output + now.fuel_cell.output
         supply = bus.balanced(now.supply, shared.summed, plant, others)
         put(totals, design, PlantUse(supply, now.battery, None, (now.fuel_cell,), None, None))

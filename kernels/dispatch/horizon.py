@@ -50,9 +50,9 @@ def connected_net_kw(state: Lanes, now: Balance) -> Lanes:
 
 @step
 def cell_output_kw(
-    plant: PlantModel, state: Lanes, net_kw: Lanes, previous_kw: Lanes, zero_kw: float
+    plant: PlantModel, state: Lanes, now: Balance, previous_kw: Lanes, zero_kw: float
 ) -> Lanes:
-    wanted_kw = unserved_kw(net_kw, zero_kw)
+    wanted_kw = unserved_kw(now.load - now.renewable, zero_kw)  # which need not wait for the state
     return backup_kw(plant.backups[0], state == FUEL_CELL, wanted_kw, previous_kw)
 
 
@@ -113,10 +113,11 @@ def _left_kw(
     outlook: Any, plant: PlantModel, state: Lanes, moment: Moment, ahead: int, previous_kw: Lanes
 ) -> Pair:
     """What is expected of the battery, and of the fuel cell."""
-    net_kw = connected_net_kw(state, balance_at(plant, outlook.ahead, (moment.t, np.uint64(ahead))))
+    then = balance_at(plant, outlook.ahead, (moment.t, np.uint64(ahead)))
+    net_kw = connected_net_kw(state, then)
     if moment.calm:
         return net_kw, previous_kw
-    power_kw = cell_output_kw(plant, state, net_kw, previous_kw, moment.zero_kw)
+    power_kw = cell_output_kw(plant, state, then, previous_kw, moment.zero_kw)
     return net_kw - power_kw, power_kw
 
 

@@ -22,7 +22,7 @@ from hybridsize.kernels.components.storage import count_storage, exchange, power
 from hybridsize.kernels.dispatch.plant import PlantModel, PlantUse, Shared, packs_in, unused_battery
 from hybridsize.kernels.dispatch.trace import Flows, is_traced, record
 from hybridsize.kernels.jit import by_model, kernel
-from hybridsize.kernels.vectors.lanes import any_of, maximum, where
+from hybridsize.kernels.vectors.lanes import any_of, maximum
 from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 
@@ -39,15 +39,17 @@ class Headroom(NamedTuple):
 
 
 @by_model
-def _request(rule: Any, use: Any, net_kw: Lanes, now: Headroom) -> Lanes:
-    """What a backup is asked for. It stays off unless that is above zero."""
-    return net_kw - now.can_give_kw
+def _request(rule: Any, use: Any, net_kw: Lanes, now: Headroom) -> tuple[Mask, Lanes]:
+    """Where a backup is to run, and what it is then asked for."""
+    wanted_kw = net_kw - now.can_give_kw
+    return wanted_kw > now.zero_kw, wanted_kw
 
 
 @_request.register(CycleRule)
-def _cycle(rule: Any, use: Any, net_kw: Lanes, now: Headroom) -> Lanes:
+def _cycle(rule: Any, use: Any, net_kw: Lanes, now: Headroom) -> tuple[Mask, Lanes]:
     charging = (use.power_kw > 0.0) & (now.stored_kwh < rule.setpoint_kwh)
-    return where(charging | (net_kw - now.can_give_kw > now.zero_kw), net_kw + now.can_take_kw, 0.0)
+    needed, wanted_kw = net_kw - now.can_give_kw > now.zero_kw, net_kw + now.can_take_kw
+    return needed | (charging & (wanted_kw > now.zero_kw)), wanted_kw
 
 
 @by_model
@@ -64,14 +66,14 @@ def _run(units: Any, uses: Any, rule: Any, loop: Any, tank: Any, net_kw: Lanes, 
 
 @_any_called.register(tuple)
 def _first_called(units: Any, uses: Any, rule: Any, net_kw: Lanes, now: Headroom) -> Mask:
-    called = may_run(units[0], _request(rule, uses[0], net_kw, now) > now.zero_kw, uses[0])
+    called = may_run(units[0], _request(rule, uses[0], net_kw, now)[0], uses[0])
     return called | _any_called(units[1:], uses[1:], rule, net_kw, now)
 
 
 @_run.register(tuple)
 def _first(units: Any, uses: Any, rule: Any, loop: Any, tank: Any, net_kw: Lanes, now: Any) -> Any:
-    wanted_kw = _request(rule, uses[0], net_kw, now)
-    power_kw = backup_kw(units[0], wanted_kw > now.zero_kw, wanted_kw, uses[0].power_kw)
+    on, wanted_kw = _request(rule, uses[0], net_kw, now)
+    power_kw = backup_kw(units[0], on, wanted_kw, uses[0].power_kw)
     power_kw, tank = fuelled(units[0], loop, tank, power_kw, now.step_h)
     rest, tank, net_kw = _run(units[1:], uses[1:], rule, loop, tank, net_kw - power_kw, now)
     return (use_backup(units[0], uses[0], power_kw), *rest), tank, net_kw

@@ -19,7 +19,7 @@ from hybridsize.kernels.dispatch.plant import PlantModel, PlantUse, Shared, pack
 from hybridsize.kernels.dispatch.supervisors import Memory, Situation, supervise, voltage_share
 from hybridsize.kernels.dispatch.trace import Flows, is_traced, record
 from hybridsize.kernels.jit import kernel, step
-from hybridsize.kernels.vectors.lanes import maximum, minimum, spread, where
+from hybridsize.kernels.vectors.lanes import any_of, maximum, minimum, spread, where
 from hybridsize.kernels.vectors.packs import put, take, zeroed
 
 
@@ -98,7 +98,9 @@ def run_supervised(
 
             kept_kw = minimum(given.preferred_charge_kw, now.can_take_kw)
             surplus_kw = -net_kw - where(now.soc > given.soc_high, 0.0, kept_kw)
-            loop = electrolyse(plant.loop, loop, surplus_kw, step_h, zero_kw)
+            drawn_kw = minimum(surplus_kw, plant.loop.electrolyser.max_kw)
+            if any_of(maximum(drawn_kw, loop.electrolyser.power_kw) > 0.0):
+                loop = electrolyse(plant.loop, loop, surplus_kw, step_h, zero_kw)
             net_kw += loop.electrolyser.power_kw - power_kw
 
             # The battery also makes room for the supercapacitor's return to its voltage.
