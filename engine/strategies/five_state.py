@@ -17,7 +17,10 @@ from hybridsize.engine.strategies import wiring
 from hybridsize.engine.strategies.base import BATTERY, RENEWABLES, STRATEGIES, Prepared, Slot
 from hybridsize.engine.strategies.stepped import Pass, SteppedStrategy
 from hybridsize.kernels.dispatch import five_state, horizon
+from hybridsize.kernels.vectors.lanes import LANES
 from hybridsize.kernels.vectors.packs import columns, put_back, some
+
+_MANY = 16 * LANES  # groups, among which a sample of one pack costs little
 
 
 @STRATEGIES.register("five_state")
@@ -60,6 +63,9 @@ class FiveState(SteppedStrategy):
         is_first = np.ones(run.designs, bool)
         is_first[1:] = (rest[:, 1:] != rest[:, :-1]).any(axis=0)[: len(is_first[1:])]
         firsts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        if len(firsts) > _MANY and simulate(firsts[:: -(-len(firsts) // LANES)]).all():
+            simulate(np.arange(run.designs))  # a sample says that next to none is spared
+            return
         called = simulate(firsts)
         for column in columns(run.totals):
             column[: run.designs] = column[firsts[group]]

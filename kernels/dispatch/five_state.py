@@ -37,7 +37,7 @@ def _next_state(
     up = where(load > where(state == WIND, wind, renewable), 1.0, 0.0)
     down = where(load < where(state == DISCHARGING, renewable, wind), 1.0, 0.0)
     following = clip(state + up - down, WIND, DISCHARGING)
-    if any_of(low):
+    if any_of(low & on_renewables):
         short = horizon.is_short(plant, expected.energy, moment.stored_kwh, moment.step_h)
         following = where(low & short, FUEL_CELL, following)
     return where(on_renewables, where(full, BATTERY_ONLY, following), where(ended, WIND, state))

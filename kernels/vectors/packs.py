@@ -67,7 +67,8 @@ def columns(packed: Any) -> list[Any]:
 
 def some(packed: Any, designs: Any) -> Any:
     """A copy with only these designs, padded to whole packs."""
-    return mapped(lambda x: pack(x[designs], len(designs)) if np.ndim(x) == 1 else x, packed)
+    rows = designs[np.minimum(np.arange(padded(len(designs))), len(designs) - 1)]
+    return mapped(lambda values: values[rows] if np.ndim(values) == 1 else values, packed)
 
 
 def put_back(totals: Any, part: Any, designs: Any) -> None:

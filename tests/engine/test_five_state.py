@@ -145,3 +145,17 @@ def test_fuel_cells_that_are_never_called_share_a_year_and_the_others_do_not():
     for row in range(len(kwh)):
         alone = evaluate(study, {"battery_size_kwh": kwh[row], "cell_size_kw": kw[row]})
         xr.testing.assert_equal(alone.isel(design=0), together.isel(design=row))
+
+
+@pytest.mark.parametrize("largest_kwh", [8, 40])
+def test_a_batch_that_is_sampled_for_calls_gives_what_its_parts_give(largest_kwh):
+    """Up to 8 kWh every fuel cell is called, so no year is shared."""
+    parts = {"battery": BATTERY | {"size_kwh": {"min": 0, "max": 40}, "soc_initial": 1}}
+    parts["cell"] = FUEL_CELL | {"size_kw": {"min": 0, "max": 3}}
+    study = load_study(tables([1, 2, 1, 3] * 3, parts, "five_state"))
+    kwh, kw = np.repeat(np.linspace(0, largest_kwh, 300), 3), np.tile([0, 1, 3], 300)
+    together = evaluate(study, {"battery_size_kwh": kwh, "cell_size_kw": kw})
+    assert (together.cell_energy_kwh[kw > 0] > 0).all() == (largest_kwh == 8)
+    for rows in np.split(np.arange(900), 5):
+        part = evaluate(study, {"battery_size_kwh": kwh[rows], "cell_size_kw": kw[rows]})
+        xr.testing.assert_equal(part, together.isel(design=rows))
