@@ -60,8 +60,7 @@ class FiveState(SteppedStrategy):
 
         # Neighbours that differ only in a fuel cell that is never called have the same year.
         rest = np.array(columns((run.plants._replace(backups=()), hysteresis_kwh)))
-        is_first = np.ones(run.designs, bool)
-        is_first[1:] = (rest[:, 1:] != rest[:, :-1]).any(axis=0)[: len(is_first[1:])]
+        is_first = np.append(True, (rest[:, 1:] != rest[:, :-1]).any(axis=0))[: run.designs]
         firsts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
         if len(firsts) > _MANY and simulate(firsts[:: -(-len(firsts) // LANES)]).all():
             simulate(np.arange(run.designs))  # a sample says that next to none is spared

@@ -136,7 +136,8 @@ class TurbineRules(SteppedStrategy):
         starts_kw = np.clip(net_kw, *run.plants.backups[0])
         for design in range(run.designs):
             one, (low_kwh, high_kwh, tolerance) = one_of((run.plants, settings), design)
-            engine.state[:], store.state[:], engine.state[0] = 0.0, 0.0, starts_kw[design]
+            engine.state[:] = store.state[:] = 0.0
+            engine.state[0] = starts_kw[design]
             given = turbine.Tracking(engine, store, low_kwh, high_kwh, tolerance)
             with self.controller(plant, prepared, one, design) as controller:
                 reached, status = turbine.run_turbine(

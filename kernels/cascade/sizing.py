@@ -69,10 +69,8 @@ class Duties(NamedTuple):
 def _extremes(values: Cursor) -> Any:
     lowest = highest = along.load(values, 0)
     for i in range(LANES, BLOCK, LANES):
-        lowest, highest = (
-            minimum(lowest, along.load(values, i)),
-            maximum(highest, along.load(values, i)),
-        )
+        value = along.load(values, i)
+        lowest, highest = minimum(lowest, value), maximum(highest, value)
     return along.least_of(lowest), along.most_of(highest)
 
 

@@ -120,7 +120,13 @@ def _push(queue: Array, value: Lanes, first_step: bool) -> None:
 
 @step
 def _plan(
-    plant: Any, rule: Commitment, ahead: Powers, horizon: Horizon, t: int, refill: Mask, kg: Lanes
+    plant: PlantModel,
+    rule: Commitment,
+    ahead: Powers,
+    horizon: Horizon,
+    t: int,
+    refilling: Mask,
+    kg: Lanes,
 ) -> Lanes:
     """The export to commit for the horizon's last step, in kW: a share of the plan's mean.
 
@@ -133,7 +139,7 @@ def _plan(
         forecast_kw = bus.renewables_kw(plant, ahead, (t, k))
         put(horizon.renewable_kw, (k + 1) * LANES, forecast_kw)
         left_kw = maximum(forecast_kw - rule.reach.electrolyser_kw, 0.0)
-        planned_kw = where(refill, left_kw, maximum(forecast_kw, floor_kw))
+        planned_kw = where(refilling, left_kw, maximum(forecast_kw, floor_kw))
         if k == 0:
             _push(horizon.planned_kw, planned_kw, t == 0)
         if averaged - steps + k >= 0:
@@ -183,9 +189,8 @@ def run_firming(
             spilled_kw = maximum(-shortfall_kw, 0.0)
             missing_kw = bus.unserved_kw(shortfall_kw, rule.zero_kw)
             supply = bus.count_supply(supply, shortfall_kw, spilled_kw, rule.zero_kw)
-            supply = bus.count_backup_spill(
-                supply, spilled_kw - renewable_kw, used_kw, rule.zero_kw
-            )
+            beyond_kw = spilled_kw - renewable_kw
+            supply = bus.count_backup_spill(supply, beyond_kw, used_kw, rule.zero_kw)
             export_kw = committed_kw - missing_kw
             change = export_kw - last_export_kw if t else zero
             raw_change = renewable_kw - last_raw_kw if t else zero

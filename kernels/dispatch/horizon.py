@@ -103,7 +103,9 @@ def expect(outlook: Any, plant: PlantModel, state: Lanes, now: Balance, moment: 
 
 
 @expect.register(Prospect)
-def _over_horizon(outlook: Any, plant: PlantModel, state: Lanes, now: Balance, moment: Any) -> Any:
+def _over_horizon(
+    outlook: Any, plant: PlantModel, state: Lanes, now: Balance, moment: Any
+) -> Foreseen:
     energy = balance_at(plant, outlook.energy, moment.t)
     return _foresee(moment.bounds, outlook, plant, state, energy, moment)
 

@@ -144,9 +144,8 @@ def _fuzzy_pi(rule: FuzzyPiRule, now: Situation, memory: Memory) -> Any:
     net_kw = now.load_kw - now.renewable_kw
     error = (rule.soc_reference - now.soc) * (1.0 / rule.error_scale)
     change = (memory.soc - now.soc) * memory.mode * (1.0 / rule.change_scale)
-    charge_kw = memory.charge_kw + rule.increment_kw * fuzzy.sugeno_output(
-        rule.table, error, change
-    )
+    output = fuzzy.sugeno_output(rule.table, error, change)
+    charge_kw = memory.charge_kw + rule.increment_kw * output
     # Anti-windup: the charging power does not grow past what fuel cell or battery can follow.
     least_kw = minimum(memory.charge_kw, -net_kw)
     most_kw = maximum(memory.charge_kw, now.max_kw - net_kw)
