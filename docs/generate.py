@@ -14,11 +14,11 @@ from hybridsize.engine.declare import Section, is_section, kinds_of, meaning
 from hybridsize.engine.economics.base import ECONOMICS
 from hybridsize.engine.forecasts.base import FORECASTS
 from hybridsize.engine.names import RESULTS, TRACES, Quantity
+from hybridsize.engine.searches.base import SEARCHES
 from hybridsize.engine.series.files import FileSource
 from hybridsize.engine.series.objects import ObjectSource
 from hybridsize.engine.series.source import GENERATORS, Source
 from hybridsize.engine.strategies.base import STRATEGIES
-from hybridsize.engine.study.search import SEARCHES
 from hybridsize.engine.study.spec import Spec
 
 # The tables whose keys depend on a choice of model.

@@ -11,6 +11,7 @@ from hybridsize.engine.by_year import results_by_year
 from hybridsize.engine.components.base import Renewable
 from hybridsize.engine.declare import Array
 from hybridsize.engine.designs import Simulated, attributes, checked_designs, simulated
+from hybridsize.engine.names import LOAD_KW
 from hybridsize.engine.strategies.base import Prepared
 from hybridsize.engine.study.spec import Spec
 from hybridsize.engine.study.study import Study
@@ -76,7 +77,7 @@ def traces_of(
     inputs, described = prepared.inputs, attributes(study)
     for window, own in zip(windows, _own_traces(spec, prepared, windows), strict=True):
         part = slice(window.start, window.stop)
-        columns = {"load_kw": inputs.load_kw[part].copy()}
+        columns = {LOAD_KW: inputs.load_kw[part].copy()}
         for name, source in spec.plant.of_kind(Renewable).items():
             columns[f"{name}_kw"] = source.size * inputs.powers[name][part]
         yield xr.Dataset(

@@ -129,10 +129,11 @@ def by_year_names(results: Collection[str]) -> set[str]:
     return {YEAR, WORST_YEAR, *(name + BY_YEAR for name in (*results, *own))}
 
 
+LOAD_KW, UNSERVED_KW, SPILLED_KW = "load_kw", "unserved_kw", "spilled_kw"
 TRACES = {
-    "load_kw": Quantity("kW", "load at the bus"),
-    "unserved_kw": Quantity("kW", "unserved load at the bus"),
-    "spilled_kw": Quantity("kW", "available power that nothing could take"),
+    LOAD_KW: Quantity("kW", "load at the bus"),
+    UNSERVED_KW: Quantity("kW", "unserved load at the bus"),
+    SPILLED_KW: Quantity("kW", "available power that nothing could take"),
     "dc_spilled_kw": Quantity("kW", "the part of `spilled_kw` that is on the DC bus"),
     "capacity_shortage_kw": Quantity("kW", "load and reserve beyond the running capacity"),
     "{name}_kw": Quantity("kW", "power that {name} offers the bus; negative when it draws"),

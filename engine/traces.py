@@ -13,6 +13,7 @@ from hybridsize.engine import batch
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.evaluation import traces_of
 from hybridsize.engine.files import check_output, replacing
+from hybridsize.engine.names import LOAD_KW, UNSERVED_KW
 from hybridsize.engine.study.study import Study
 
 STEPS_PER_PART = 1 << 17
@@ -42,7 +43,7 @@ def check_trace_path(path: Path) -> None:
         )
     if path.is_dir() or (path.exists() and path.stat().st_size):
         columns = _columns_in(path)
-        if columns[:2] != ["time", "load_kw"] or "unserved_kw" not in columns:
+        if columns[:2] != ["time", LOAD_KW] or UNSERVED_KW not in columns:
             raise InputError(f"{path} exists and is no trace. Choose another name.")
     check_output(path, overwrite=True)
 

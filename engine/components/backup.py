@@ -50,7 +50,7 @@ class Backup(Machine):
 
 @COMPONENTS.register("generator")
 class Generator(Backup):
-    """An engine or turbine. While it runs, its fuel is a line in its output."""
+    """An engine or turbine. While it runs, its fuel an hour is a line in its kW, as in HOMER."""
 
     fuel_per_kwh: float = design_key("Fuel per kWh of output", "{fuel}/kWh", ge=0)
     fuel_per_rated_kw_h: float = design_key(

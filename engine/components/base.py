@@ -194,7 +194,7 @@ class Rated(Converted):
 class Renewable(Rated):
     """A source whose output is its size times a series."""
 
-    resource: ClassVar[str] = "solar"  # or "wind": how forecasts and the five states treat it
+    resource: ClassVar[str]  # "solar" or "wind": its usual bus, its reserve, forecast and priority
     fresh_output: ClassVar[bool] = False  # `output_per_kw` keeps no array that it makes
 
     converter_efficiency: float = key(
@@ -211,6 +211,11 @@ class Renewable(Rated):
     bus: Literal["ac", "dc"] | None = key(
         "Its side of the plant's inverter; by default `dc` for PV and `ac` for wind", "", None
     )
+
+    def problems(self) -> Iterator[str]:
+        yield from super().problems()
+        if getattr(self, "resource", None) not in ("solar", "wind"):  # no kernel would get it
+            yield f'type is {self.type}, whose class must set resource to "solar" or "wind".'
 
     def plant_problems(self, present: Collection[str]) -> Iterator[str]:
         if self.bus == "dc" and "inverter" not in present:

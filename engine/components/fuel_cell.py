@@ -78,7 +78,10 @@ def _ramp_key(direction: str) -> Any:
 
 @COMPONENTS.register("fuel_cell")
 class FuelCell(Backup):
-    """Size, `min_load` and efficiency are the stack's, before converter and heater."""
+    """Size, `min_load` and efficiency are the stack's, before converter and heater.
+
+    It uses kWh / (33.33 · efficiency) kg of hydrogen. The reformer is Feroldi's (2015, eq. 14).
+    """
 
     fuel: Literal["hydrogen", "bioethanol", "tank"] = key(
         "Bought `hydrogen` in kg, `bioethanol` in L, or the plant's `tank`", "", "hydrogen"

@@ -21,7 +21,10 @@ STANDARD_L_PER_KG = 22.414 / 0.002016  # at 0 °C and 1 atm
 
 @COMPONENTS.register("electrolyser")
 class Electrolyser(Machine):
-    """Its size and `min_load` are the stack's input, behind its converter."""
+    """Its size and `min_load` are the stack's input, behind its converter.
+
+    It makes a fixed number of kg per kWh, by Faraday's law (Alvarez Mendoza 2018).
+    """
 
     results = {
         "{name}_input_kwh": Quantity("kWh/year", "energy that {name} draws from the bus"),

@@ -29,7 +29,7 @@ class PV(Renewable):
     `dhi` where given; a weather file supplies those three and `temperature`.
     """
 
-    fresh_output = True
+    resource, fresh_output = "solar", True
 
     tilt_deg: float | None = key(
         "Tilt; by default the latitude. Of a tracker's axis: by default 0", "°", None, ge=0, le=90

@@ -162,12 +162,15 @@ class EnergyStorage(Storage):
 
 @COMPONENTS.register("battery")
 class Battery(Electrochemical, EnergyStorage):
-    """An energy store with constant efficiencies, rate limits and an SOC window."""
+    """A store of kWh as in Microgrids.py: constant efficiencies, rate limits and an SOC window."""
 
 
 @COMPONENTS.register("lead_acid")
 class LeadAcid(Electrochemical):
-    """Blocks of 104 Ah at 13 V: a source behind a resistance, both dependent on the SOC."""
+    """Blocks of 104 Ah at 13 V: a source behind a resistance, both dependent on the SOC.
+
+    The model is that of Feroldi 2015 (eq. 2, 3 and 18), on ADVISOR 2003's tables.
+    """
 
     unit_kwh: float | None = design_key(
         "Capacity of one unit; by default one block", "kWh", storage.BLOCK_KWH, gt=0

@@ -14,7 +14,7 @@ JOULES_PER_KWH = 3.6e6
 
 @COMPONENTS.register("supercapacitor")
 class Supercapacitor(EnergyStorage):
-    """Its size is ½CV² at `max_voltage_v`, and its SOC the share of that energy."""
+    """Its size is ½CV² at `max_voltage_v`, and its SOC the share of that energy (Saidi 2018)."""
 
     results = {"{name}_capacitance_f": Quantity("F", "capacitance of {name}", "max")}
 

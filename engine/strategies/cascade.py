@@ -46,7 +46,7 @@ def _replays(plant: Plant) -> bool:
 class Cascade(Strategy):
     """Each device follows a centred average of what the earlier stages leave of the net load.
 
-    Omit the devices' sizes to have them computed. Give them all to replay that plant.
+    Omit the devices' sizes to have them computed (Saidi 2018). Give them all for a replay.
     """
 
     slots = (RENEWABLES, DEVICES)

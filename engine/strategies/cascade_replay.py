@@ -145,7 +145,7 @@ class Replay:
                 trace[f"{name}_kw"] = power_kw
                 if kind > kernel.CURVED_SOURCE:
                     trace[f"{name}_soc"] = soc
-            yield {**trace, "unserved_kw": rows[-1, 0], "spilled_kw": rows[-1, 1]}
+            yield {**trace, names.UNSERVED_KW: rows[-1, 0], names.SPILLED_KW: rows[-1, 1]}
 
 
 def totals(plant: Plant, bank: FilterBank, foresight: Foresight, correction_h: Any) -> Results:

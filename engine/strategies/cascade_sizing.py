@@ -192,4 +192,4 @@ def traces(plant: Plant, bank: FilterBank, windows: Sequence[range]) -> Iterator
                 trace[f"{name}_kw"] = power_kw * (part.size > 0)
                 trace[f"{name}_soc"] = np.clip(soc, part.soc_min, part.soc_max) * (part.size > 0)
         delivered += powers.sum(axis=1)
-        yield {**trace, "unserved_kw": np.zeros(len(window)), "spilled_kw": spilled_kw}
+        yield {**trace, names.UNSERVED_KW: np.zeros(len(window)), names.SPILLED_KW: spilled_kw}

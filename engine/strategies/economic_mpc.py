@@ -30,7 +30,7 @@ def _response(denominator: tuple[float, ...], step_s: float, horizon: int) -> tu
 
 @STRATEGIES.register("economic_mpc")
 class EconomicMpc(TurbineRules):
-    """A quadratic program in money at every step: tariff, fuel, carbon and cycling."""
+    """At every step, the least cost of tariff, fuel, carbon and cycling (Dieulot 2015)."""
 
     features = frozenset({"forecast"})
     step_ns = 10_000.0

@@ -26,7 +26,7 @@ MOST_REFILL_BELOW, MOST_REFILL_TO = 0.17, 0.72
 
 @STRATEGIES.register("firming_mpc")
 class FirmingMpc(SteppedStrategy):
-    """Plan, commit an export one horizon ahead, and track it with fuel cell and electrolyser."""
+    """Commit an export ahead, and track it with the hydrogen loop (Alvarez Mendoza 2018)."""
 
     slots = (
         RENEWABLES._replace(least=1),
@@ -37,7 +37,7 @@ class FirmingMpc(SteppedStrategy):
     step_ns = 25.0
     headline = (names.SERVED_KWH, "tracking_error", "ramp_ratio", "zero_export_share")
     results = {
-        "load_kw": Quantity("kW", "load at the bus; for firming_mpc, the commitment"),
+        names.LOAD_KW: Quantity("kW", "load at the bus; for firming_mpc, the commitment"),
         "export_kw": Quantity("kW", "power exported"),
         "tracking_error": Quantity("1", "RMS shortfall of the export, over the mean commitment"),
         "ramp_ratio": Quantity("1", "spread of the export's changes, over that of wind and PV"),

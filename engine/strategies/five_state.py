@@ -25,7 +25,7 @@ _MANY = 16 * LANES  # groups, among which a sample of one pack costs little
 
 @STRATEGIES.register("five_state")
 class FiveState(SteppedStrategy):
-    """Wind first, then PV, the battery and last the fuel cell, switched on this step's values."""
+    """Wind, then PV, battery and fuel cell, switched on this step's values (Feroldi 2015)."""
 
     slots = (RENEWABLES, BATTERY, Slot((FuelCell,)))
     results = {"state": Quantity("1", "state of the machine during the step, 1 to 5")}
@@ -73,7 +73,7 @@ class FiveState(SteppedStrategy):
 
 @STRATEGIES.register("receding_horizon")
 class RecedingHorizon(FiveState):
-    """The same machine, switched on forecasts of energy and SOC over a horizon."""
+    """The same machine, switched on forecasts of energy and SOC over a horizon (Feroldi 2015)."""
 
     features = frozenset({"forecast"})
     step_ns = 5.0

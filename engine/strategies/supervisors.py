@@ -44,7 +44,7 @@ class StateMachine(Supervised):
 
 @STRATEGIES.register("fuzzy")
 class Fuzzy(Supervised):
-    """Mamdani inference on the load, the renewables and the SOC."""
+    """Mamdani inference on the load, the renewables and the SOC (Allahvirdizadeh 2017)."""
 
     step_ns = 25.0
 
@@ -77,7 +77,7 @@ class Fuzzy(Supervised):
 
 @STRATEGIES.register("anfis")
 class Anfis(Supervised):
-    """A first-order Sugeno system, trained once on the paper's state machine or your samples."""
+    """A first-order Sugeno system, trained on `state_machine` or samples (Allahvirdizadeh 2017)."""
 
     step_ns = 20.0
     results = {
@@ -115,7 +115,7 @@ class Anfis(Supervised):
 
 @STRATEGIES.register("ecms")
 class Ecms(Supervised):
-    """Least equivalent consumption: battery first above the middle SOC, charging below it."""
+    """Least equivalent consumption: battery first above the middle SOC (Allahvirdizadeh 2017)."""
 
     switch_hysteresis: float = design_key(
         "Width of the SOC band around the middle; 0 is the paper's", FRACTION, 0.01
@@ -127,7 +127,7 @@ class Ecms(Supervised):
 
 @STRATEGIES.register("eems")
 class Eems(Supervised):
-    """Greatest external energy: battery and supercapacitor give all that they may."""
+    """Greatest external energy: both stores give all that they may (Allahvirdizadeh 2017)."""
 
     thresholds = ("soc_low", "preferred_charge_per_h")
 
@@ -139,7 +139,7 @@ class Eems(Supervised):
 
 @STRATEGIES.register("fuzzy_pi")
 class FuzzyPi(Supervised):
-    """A fuzzy PI controller that holds the SOC at a reference."""
+    """A fuzzy PI controller that holds the SOC at a reference (Allahvirdizadeh 2017)."""
 
     thresholds = ()
 

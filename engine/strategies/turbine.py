@@ -58,7 +58,7 @@ class TrackingSums(NamedTuple):
 
 @STRATEGIES.register("turbine_rules")
 class TurbineRules(SteppedStrategy):
-    """The turbine takes the net demand within its range, and the store takes the rest."""
+    """The turbine takes the net demand within its range, and the store the rest (Dieulot 2015)."""
 
     slots = (RENEWABLES, Slot((Generator,), least=1), Slot((Battery,), least=1))
     own_sums = TrackingSums

@@ -130,5 +130,5 @@ def traced(
             found[part.result("soc")] = ratio(values, part.size, 0.0)
         elif column and (part or role not in parts):
             found[part.result(ending) if part else column] = values
-    found["unserved_kw"][found["unserved_kw"] <= inputs.zero_kw] = 0.0
+    found[names.UNSERVED_KW][found[names.UNSERVED_KW] <= inputs.zero_kw] = 0.0
     return found

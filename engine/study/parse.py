@@ -11,13 +11,13 @@ from hybridsize.engine.declare import Section, is_section, kinds_of
 from hybridsize.engine.economics.base import ECONOMICS
 from hybridsize.engine.errors import InputError, collect, refuse, shown, suggest
 from hybridsize.engine.forecasts.base import FORECASTS, Forecast
+from hybridsize.engine.searches.base import SEARCHES
 from hybridsize.engine.series.files import FileSource
 from hybridsize.engine.series.objects import ObjectSource
 from hybridsize.engine.series.source import GENERATORS, Source, spelled_out
 from hybridsize.engine.strategies.base import STRATEGIES, Strategy
 from hybridsize.engine.study import consistency
 from hybridsize.engine.study.file import Tree, flat_sweep, overridden
-from hybridsize.engine.study.search import SEARCHES
 from hybridsize.engine.study.spec import Spec
 from hybridsize.engine.study.validate import as_table, selected, validated
 from hybridsize.engine.study.variables import Variable, find_variables

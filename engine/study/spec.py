@@ -16,11 +16,11 @@ from hybridsize.engine.names import RESULTS, TRACES, WEIGHTED, Quantity
 from hybridsize.engine.objective import Limit, Objective
 from hybridsize.engine.periods import Periods
 from hybridsize.engine.plant import Plant
+from hybridsize.engine.searches.base import GridSettings, SearchSettings
 from hybridsize.engine.series.inputs import LOAD
 from hybridsize.engine.series.model import Site
 from hybridsize.engine.series.source import Source
 from hybridsize.engine.strategies.base import Strategy
-from hybridsize.engine.study.search import SEARCHES, SearchSettings
 
 _AGEING = ("growth_per_year", "degradation_per_year", "end_of_life_capacity")
 _OVER_TIME = (
@@ -50,7 +50,7 @@ class Spec(Section):
         {},
         role="price",
     )
-    search: SearchSettings = key("How designs are tried", "", SEARCHES["grid"]())
+    search: SearchSettings = key("How designs are tried", "", GridSettings())
 
     @property
     def plant(self) -> Plant:

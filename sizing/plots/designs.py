@@ -211,7 +211,7 @@ def design_map(
 def convergence(progress: xr.Dataset | None) -> Figure:
     """A swarm's best objective after each iteration, from a result's `convergence`."""
     if progress is None:
-        raise InputError('a grid has no convergence. Run the study with search.method = "pso".')
+        raise InputError('only a swarm has a convergence. Run it with search.method = "pso".')
     objective = progress[OBJECTIVE].where(np.isfinite(progress[OBJECTIVE]))
     others = [dimension for dimension in objective.dims if dimension not in ("rho", "iteration")]
     objective = objective if "rho" in objective.dims else objective.expand_dims("rho")

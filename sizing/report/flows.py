@@ -9,7 +9,7 @@ from hybridsize.engine import batch
 from hybridsize.engine.components.storage import Storage
 from hybridsize.engine.declare import HOURS_PER_YEAR
 from hybridsize.engine.evaluation import traces_of
-from hybridsize.engine.names import BY_YEAR, DRAWDOWN_KWH
+from hybridsize.engine.names import BY_YEAR, DRAWDOWN_KWH, LOAD_KW
 from hybridsize.engine.strategies.base import Prepared
 from hybridsize.sizing.output.vocabulary import inside
 from hybridsize.sizing.plots.traces import STEPS_PER_PART
@@ -61,7 +61,7 @@ class Hourly:
                 }
                 frames.append(pd.DataFrame(means, stamps))
             hours.append(counts * (weight * HOURS_PER_YEAR / steps))
-            peak_kw = max(peak_kw, part["load_kw"].values.max())
+            peak_kw = max(peak_kw, part[LOAD_KW].values.max())
         return cls(pd.concat(given), pd.concat(drawn), np.concatenate(hours), each, peak_kw)
 
     def given_kwh(self, owner: str) -> float:

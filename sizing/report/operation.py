@@ -11,7 +11,14 @@ from hybridsize.engine.components.backup import Backup
 from hybridsize.engine.components.base import Renewable
 from hybridsize.engine.components.storage import Storage
 from hybridsize.engine.declare import HOURS_PER_YEAR
-from hybridsize.engine.names import LPSP, RENEWABLE_SHARE, SERVED_KWH
+from hybridsize.engine.names import (
+    LOAD_KW,
+    LPSP,
+    RENEWABLE_SHARE,
+    SERVED_KWH,
+    SPILLED_KW,
+    UNSERVED_KW,
+)
 from hybridsize.sizing import plots
 from hybridsize.sizing.output.vocabulary import inside, percent, whole
 from hybridsize.sizing.output.wording import in_a_list
@@ -75,12 +82,12 @@ def _stacked(subject: Subject, sides: Iterable[Any], x: str, y: str) -> Any:
         if (column := f"{name}_kw") in given and part.type != "inverter":
             look = Look.of(subject.spec, name)
             parts += [(look, given[column]), (look, -drawn[column])]
-    parts.append((Look("Unserved", style.VERMILION), given["unserved_kw"]))
+    parts.append((Look("Unserved", style.VERMILION), given[UNSERVED_KW]))
     if inverter := subject.spec.plant.inverter:
         look = Look.of(subject.spec, inverter.name)._replace(label="Inverter losses")
         parts.append((look, -given[inverter.result("loss_kw")]))
-    parts.append((Look("Surplus", style.PALE), -given["spilled_kw"]))
-    return energy.supply_and_use(parts, given["load_kw"], x, y)
+    parts.append((Look("Surplus", style.PALE), -given[SPILLED_KW]))
+    return energy.supply_and_use(parts, given[LOAD_KW], x, y)
 
 
 def _maps(subject: Subject, given: pd.DataFrame) -> Iterator[energy.Map]:
@@ -134,10 +141,10 @@ def _worst_week(subject: Subject, flows: Hourly) -> tuple[str, str, range]:
     day = max(round(_DAY_H / timeline.step_h / flows.steps_per_row), 1)
     if len(rows) <= _WEEK_DAYS * day:
         return "The whole simulation", "It lasts no more than a week.", range(steps)
-    badness, why = rows["unserved_kw"], "The week with the most unserved energy."
+    badness, why = rows[UNSERVED_KW], "The week with the most unserved energy."
     if not badness.any():
         renewables = [f"{name}_kw" for name in subject.spec.plant.of_kind(Renewable)]
-        badness = rows["load_kw"] - rows[renewables].sum(axis=1)
+        badness = rows[LOAD_KW] - rows[renewables].sum(axis=1)
         why = "Nothing goes unserved, so this is the week in which renewables fall shortest."
     daily = np.add.reduceat(badness.to_numpy(), np.arange(0, len(rows), day))
     weekly = np.convolve(daily, np.ones(_WEEK_DAYS), "valid")

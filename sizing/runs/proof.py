@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hybridsize.engine.names import FEASIBLE, OBJECTIVE
-from hybridsize.engine.study.search import BranchAndBoundSettings
+from hybridsize.engine.searches.branching import BranchAndBoundSettings
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.search.standing import gap_between, percent
 from hybridsize.sizing.store import PROOF

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from hybridsize.engine.declare import Array
-from hybridsize.engine.study.search import SearchSettings
+from hybridsize.engine.searches.base import SearchSettings
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing import search
 from hybridsize.sizing.execution.executors import Executor

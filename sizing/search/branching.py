@@ -15,7 +15,7 @@ from hybridsize.engine.bounds.known import Strength
 from hybridsize.engine.declare import Array
 from hybridsize.engine.errors import InputError, refuse
 from hybridsize.engine.names import FEASIBLE
-from hybridsize.engine.study.search import BranchAndBoundSettings
+from hybridsize.engine.searches.branching import BranchAndBoundSettings
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.execution.executors import Executor
 from hybridsize.sizing.search.base import Search

@@ -7,7 +7,7 @@ import numpy as np
 
 from hybridsize.engine.declare import Array
 from hybridsize.engine.objective import violation
-from hybridsize.engine.study.search import SwarmSettings
+from hybridsize.engine.searches.swarm import SwarmSettings
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.search.particles import Particles, ranks
 from hybridsize.sizing.search.space import Space

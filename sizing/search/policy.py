@@ -6,7 +6,7 @@ import numpy as np
 
 from hybridsize.engine.bounds import known
 from hybridsize.engine.bounds.known import Strength, Verdict
-from hybridsize.engine.study.search import BranchAndBoundSettings
+from hybridsize.engine.searches.branching import BranchAndBoundSettings
 from hybridsize.engine.study.study import Study
 from hybridsize.engine.study.variables import Variable
 from hybridsize.sizing.search.lattice import Lattice

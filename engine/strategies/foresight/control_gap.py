@@ -8,6 +8,7 @@ import numpy as np
 from hybridsize.engine.components.hydrogen import HydrogenTank
 from hybridsize.engine.components.supercapacitor import Supercapacitor
 from hybridsize.engine.declare import Array
+from hybridsize.engine.names import UNSERVED_KW
 from hybridsize.engine.plant import Plant
 from hybridsize.engine.series.inputs import LOAD, Inputs
 from hybridsize.engine.strategies.foresight import convex
@@ -55,7 +56,7 @@ def least_fuel_cost(
     traced = traces and traces(windows)
     for window in windows:
         part = slice(window.start, window.stop)
-        net_kw = inputs.powers[LOAD][part] - (next(traced)["unserved_kw"] if traced else 0.0)
+        net_kw = inputs.powers[LOAD][part] - (next(traced)[UNSERVED_KW] if traced else 0.0)
         dc_kw, left_kw = np.zeros(len(window)), np.empty(len(window))
         for name, source in (plant.renewables("solar") | plant.renewables("wind")).items():
             if plant.is_on_dc(source):

@@ -1,26 +1,10 @@
-"""The keys of `[search]`. The searches themselves are in `hybridsize.sizing.search`."""
+"""The keys of the particle swarm."""
 
 from collections.abc import Collection, Iterator
-from typing import ClassVar
 
-from hybridsize.engine.declare import FRACTION, Registry, Section, Unread, key
+from hybridsize.engine.declare import FRACTION, Unread, key
 from hybridsize.engine.durations import Duration
-
-
-class SearchSettings(Section):
-    """Keys of every search. Those of another search stay legal, and are not read."""
-
-    proves: ClassVar[bool] = False  # the grid's optimum; so it settles ties as a grid does
-
-    method: str = key("How designs are chosen for simulation", "", "grid")
-
-
-SEARCHES = Registry[SearchSettings](__name__, "method")
-
-
-@SEARCHES.register("grid")
-class GridSettings(SearchSettings):
-    """Every combination of the design variables."""
+from hybridsize.engine.searches.base import SEARCHES, SearchSettings
 
 
 @SEARCHES.register("pso")
@@ -42,17 +26,3 @@ class SwarmSettings(SearchSettings):
     def unread(self, present: Collection[str]) -> Iterator[Unread]:
         if self.coarse_step is None:
             yield "finish_patience", "there is no coarse_step"
-
-
-@SEARCHES.register("branch_and_bound")
-class BranchAndBoundSettings(SearchSettings):
-    """The grid's optimum, proven by ruling out whole boxes of designs."""
-
-    proves = True
-
-    gap: float = key(
-        "Stop once no design can be better by more than this share; a continuous range needs one",
-        FRACTION,
-        0.0,
-        lt=1,
-    )
