@@ -152,7 +152,7 @@ def _rolled_out(
     stored_kwh, cell_kw = moment.stored_kwh, moment.fuel_cell_kw
     short = is_short(plant, energy, stored_kwh, moment.step_h)
     lowest, highest = spread(math.inf), spread(-math.inf)
-    ahead, undecided = 0, True
+    ahead, steps, undecided = 0, outlook.ahead.load.shape[1], True
     while undecided:
         net_kw, cell_kw = _left_kw(outlook, plant, state, moment, ahead, cell_kw)
         _, stored_kwh = exchange(plant.battery, stored_kwh, net_kw, moment.step_h)
@@ -160,9 +160,7 @@ def _rolled_out(
         expected = _foreseen(outlook, energy, lowest, highest)
         turns, starts = _switches(plant, state, expected, short, moment)
         ahead += 1
-        undecided = ahead < outlook.ahead.load.shape[1] and _is_open(
-            outlook, state, short, turns, starts
-        )
+        undecided = _is_open(outlook, state, short, turns, starts) & (ahead < steps)
     return expected
 
 

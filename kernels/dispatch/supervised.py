@@ -116,7 +116,9 @@ def run_supervised(
             capacitor = count_storage(capacitor, capacitor_kw, kwh)
             spill_kw = maximum(capacitor_kw - net_kw, 0.0)
             supply = bus.count_supply(supply, net_kw - capacitor_kw, spill_kw, zero_kw)
-            supply = bus.count_backup_spill(supply, spill_kw - now.renewable_kw, power_kw, zero_kw)
+            beyond_kw = spill_kw - now.renewable_kw
+            if any_of(beyond_kw > zero_kw):
+                supply = bus.count_backup_spill(supply, beyond_kw, power_kw, zero_kw)
 
             charge = state_of_charge(plant.supercapacitor, kwh)
             wear = swing.wear + supercapacitor_wear(charge)
