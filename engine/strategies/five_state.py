@@ -17,10 +17,9 @@ from hybridsize.engine.strategies import wiring
 from hybridsize.engine.strategies.base import BATTERY, RENEWABLES, STRATEGIES, Prepared, Slot
 from hybridsize.engine.strategies.stepped import Pass, SteppedStrategy
 from hybridsize.kernels.dispatch import five_state, horizon
-from hybridsize.kernels.vectors.lanes import LANES
 from hybridsize.kernels.vectors.packs import columns, put_back, some
 
-_MANY = 16 * LANES  # groups, among which a sample of one pack costs little
+_SAMPLE, _MANY = 16, 256  # groups: among so many, that sample costs little
 
 
 @STRATEGIES.register("five_state")
@@ -62,8 +61,9 @@ class FiveState(SteppedStrategy):
         rest = np.array(columns((run.plants._replace(backups=()), hysteresis_kwh)))
         is_first = np.append(True, (rest[:, 1:] != rest[:, :-1]).any(axis=0))[: run.designs]
         firsts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-        if len(firsts) > _MANY and simulate(firsts[:: -(-len(firsts) // LANES)]).all():
-            simulate(np.arange(run.designs))  # a sample says that next to none is spared
+        random = np.random.default_rng(0)  # even strides can meet only a grid's smallest batteries
+        if len(firsts) > _MANY and simulate(random.choice(firsts, _SAMPLE)).all():
+            simulate(np.arange(run.designs))  # next to none would be spared
             return
         called = simulate(firsts)
         for column in columns(run.totals):

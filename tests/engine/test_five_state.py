@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from hybridsize.engine import evaluate, load_study
 from hybridsize.kernels.components.storage import CHARGE_OHM, DISCHARGE_OHM, OPEN_CIRCUIT_V
+from hybridsize.kernels.dispatch import five_state
 from tests.support import BATTERY, FUEL_CELL, PV, WIND, refusal, tables, traced
 
 ETA, SOC_MIN, RATE, MIN_LOAD = 0.9, 0.2, 0.5, 0.25
@@ -148,14 +149,19 @@ def test_fuel_cells_that_are_never_called_share_a_year_and_the_others_do_not():
 
 
 @pytest.mark.parametrize("largest_kwh", [8, 40])
-def test_a_batch_that_is_sampled_for_calls_gives_what_its_parts_give(largest_kwh):
+def test_a_batch_that_is_sampled_for_calls_gives_what_its_parts_give(largest_kwh, monkeypatch):
     """Up to 8 kWh every fuel cell is called, so no year is shared."""
     parts = {"battery": BATTERY | {"size_kwh": {"min": 0, "max": 40}, "soc_initial": 1}}
     parts["cell"] = FUEL_CELL | {"size_kw": {"min": 0, "max": 3}}
     study = load_study(tables([1, 2, 1, 3] * 3, parts, "five_state"))
     kwh, kw = np.repeat(np.linspace(0, largest_kwh, 300), 3), np.tile([0, 1, 3], 300)
+    kernel, sizes = five_state.run_five_state, []
+    monkeypatch.setattr(
+        five_state, "run_five_state", lambda *a: sizes.append(len(a[-1])) or kernel(*a)
+    )
     together = evaluate(study, {"battery_size_kwh": kwh, "cell_size_kw": kw})
     assert (together.cell_energy_kwh[kw > 0] > 0).all() == (largest_kwh == 8)
+    assert (sum(sizes) < 900) == (largest_kwh == 40)
     for rows in np.split(np.arange(900), 5):
         part = evaluate(study, {"battery_size_kwh": kwh[rows], "cell_size_kw": kw[rows]})
         xr.testing.assert_equal(part, together.isel(design=rows))
