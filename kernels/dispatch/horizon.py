@@ -160,7 +160,7 @@ def _rolled_out(
         expected = _foreseen(outlook, energy, lowest, highest)
         turns, starts = _switches(plant, state, expected, short, moment)
         ahead += 1
-        undecided = _is_open(outlook, state, short, turns, starts) & (ahead < steps)
+        undecided = ahead < steps and _is_open(outlook, state, short, turns, starts)
     return expected
 
 
