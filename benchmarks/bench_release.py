@@ -15,7 +15,6 @@ from benchmarks.measuring import ROUNDS, Row
 from benchmarks.release_cases import CASES
 
 RELEASE = "02945d2"
-COST_TOLERANCE = 1e-9
 ROOT = Path(__file__).parents[1]
 
 
@@ -52,6 +51,21 @@ def timed(process: subprocess.Popen, name: str) -> tuple[float, float]:
     return seconds, cost
 
 
+def _rows(name: str, ours: subprocess.Popen, release: subprocess.Popen) -> Iterator[Row]:
+    case = CASES[name]
+    turns = [(timed(ours, name), timed(release, name)) for _ in range(ROUNDS + 1)]
+    (new_s, new_cost), (old_s, old_cost) = map(min, zip(*turns, strict=True))
+    assert abs(new_cost / old_cost - 1) <= case.cost_tolerance, (name, new_cost, old_cost)
+    measured = f"{1e3 * new_s:,.1f} ms"
+    yield Row(
+        name, measured, f"the release, {1e3 * old_s:,.1f} ms", f"{old_s / new_s:.2f}", case.aim
+    )
+    if case.as_fast_as:
+        other_s, _ = min(timed(ours, case.as_fast_as) for _ in range(ROUNDS + 1))
+        against = f"{case.as_fast_as}, {1e3 * other_s:,.1f} ms"
+        yield Row(name, measured, against, f"{other_s / new_s:.2f}", "about 1")
+
+
 def measure(names: Sequence[str] = tuple(CASES)) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -61,12 +75,7 @@ def measure(names: Sequence[str] = tuple(CASES)) -> Iterator[Row]:
             return
         with worker(folder, None) as ours, worker(folder, code) as release:
             for case in names:
-                turns = [(timed(ours, case), timed(release, case)) for _ in range(ROUNDS + 1)]
-                (new_s, new_cost), (old_s, old_cost) = map(min, zip(*turns, strict=True))
-                assert abs(new_cost / old_cost - 1) <= COST_TOLERANCE, (case, new_cost, old_cost)
-                against = f"the release, {1e3 * old_s:,.1f} ms"
-                ratio = f"{old_s / new_s:.2f}"
-                yield Row(case, f"{1e3 * new_s:,.1f} ms", against, ratio, CASES[case].aim)
+                yield from _rows(case, ours, release)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 """The cases of `bench_release`. Both versions run this file, so it uses only public names."""
 
 import functools
+import json
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +17,16 @@ from hybridsize import engine, sizing, studies
 _OLD_SUN = {"series.ghi.spread": 1}
 _OLD_FORMING = {"dispatch.grid_forming_share": 0}
 
+_DEMAND_CHARGE_TOLERANCE = 4e-4  # the search for the best peaks stops this close to the optimum
+
 Task = Callable[[], float]  # returns a cost, which both versions must agree on
 
 
 class Case(NamedTuple):
     prepare: Callable[[], Task]
     aim: str = "≥ 0.9"
+    cost_tolerance: float = 1e-9
+    as_fast_as: str = ""  # another case, whose time in this version is the aim of this case
 
 
 def _study(name: str, settings: dict, as_released: dict) -> engine.Study:
@@ -30,7 +36,11 @@ def _study(name: str, settings: dict, as_released: dict) -> engine.Study:
 
 
 def _scattered(name: str, count: int, settings: dict, as_released: dict) -> Task:
-    study, random = _study(name, settings, as_released), np.random.default_rng(0)
+    return _evaluation(_study(name, settings, as_released), count)
+
+
+def _evaluation(study: engine.Study, count: int) -> Task:
+    random = np.random.default_rng(0)
     study = study.scenario((0,) * len(study.axes))
     designs = {
         variable.name: random.uniform(variable.low, variable.high, count).round(
@@ -59,12 +69,69 @@ def _sweep() -> Task:
     return run
 
 
+def _three_peaks_tariff() -> dict:
+    """A tariff with a flat demand charge, and demand charges in two periods of the day."""
+    random = np.random.default_rng(0)
+    day = [0] * 8 + [1] * 8 + [2] * 5 + [0] * 3
+    rates = {
+        "energyratestructure": [[{"rate": rate}] for rate in random.uniform(0.1, 0.4, 3)],
+        "demandratestructure": [[{"rate": rate}] for rate in (0, *random.uniform(1, 20, 2))],
+        "flatdemandstructure": [[{"rate": random.uniform(1, 20)}]],
+        "flatdemandmonths": [0] * 12,
+    }
+    kinds = ("energyweekday", "energyweekend", "demandweekday", "demandweekend")
+    return rates | {f"{kind}schedule": [day] * 12 for kind in kinds}
+
+
+def _three_peaks(count: int, strategy: str, *, has_battery: bool) -> Task:
+    """The twenty homes of `bench_foresight`, on its tariff with three peaks a month."""
+    tariff = Path("three-peaks.json").resolve()
+    tariff.write_text(json.dumps(_three_peaks_tariff()))
+    battery = {
+        "type": "battery",
+        "size_kwh": {"min": 10, "max": 100} if has_battery else 0,
+        "price_per_kwh": 300,
+        "soc_initial": 0.5,
+        "charge_efficiency": 0.95,
+        "discharge_efficiency": 0.95,
+        "max_charge_per_h": 0.5,
+        "max_discharge_per_h": 0.5,
+    }
+    tables = {
+        "series": {
+            "load": {"generator": "household", "homes": 20, "step": "15min"},
+            "weather": {"file": "pvlib:723170TYA.CSV"},
+        },
+        "components": {
+            "pv": {"type": "pv", "size_kw": {"min": 10, "max": 60}, "price_per_kw": 1000},
+            "battery": battery,
+            "grid": {"type": "grid", "tariff": str(tariff), "export_price": 0.04},
+        },
+        "dispatch": {"strategy": strategy, "step": "1h"},
+        "economics": {"model": "discounted", "years": 20, "discount_rate": 0.05},
+    }
+    return _evaluation(engine.load_study(tables), count)
+
+
 CASES = {
     "village": _batch("village", 8000, "≥ 2; 4", _OLD_SUN),
     "fleet": _batch("diesel-fleet", 4000, "≥ 1.5; 3"),
     "weak-grid": _batch("weak-grid", 4000, "≥ 1.5; 3", _OLD_SUN | _OLD_FORMING),
     "five_state": _batch("bioethanol", 4000, "≥ 1.3; 2", strategy="five_state"),
     "receding_horizon": _batch("bioethanol", 2000, "≥ 1.3; 2", strategy="receding_horizon"),
+    "three-peaks": Case(
+        functools.partial(_three_peaks, 32, "perfect_foresight", has_battery=True),
+        "≥ 2; 5",
+        _DEMAND_CHARGE_TOLERANCE,
+    ),
+    "no-battery": Case(
+        functools.partial(_three_peaks, 32, "perfect_foresight", has_battery=False),
+        cost_tolerance=_DEMAND_CHARGE_TOLERANCE,
+        as_fast_as="no-battery-load-following",
+    ),
+    "no-battery-load-following": Case(
+        functools.partial(_three_peaks, 32, "load_following", has_battery=False)
+    ),
     "island": _batch("island", 16_000),
     "cycle_charging": _batch("island", 8000, strategy="cycle_charging"),
     "perfect_foresight": _batch("island", 1000, strategy="perfect_foresight"),
