@@ -1,1 +1,1 @@
-"""Small tools that any part of the engine may use: durations, text and files."""
+"""Small tools that any part of the engine may use: durations, text, files and memos."""

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hybridsize.engine import names
+from hybridsize.engine.common.memo import NO_MEMO, Memo
 from hybridsize.engine.declare import Array, Numbers, Results, Totals
 from hybridsize.engine.errors import InputError, at, refuse, suggest
 from hybridsize.engine.names import RESULTS
@@ -39,7 +40,7 @@ Value = TypeVar("Value")
 
 _ANY_SIZE = 1e30  # stands for the end of an automatic range
 
-# For each study with weather years: the design that was last asked for, and all its years.
+# The study with weather years and the design that were last asked for, with all its years.
 # A summary or a report asks for the same design many times.
 _LAST_YEARS: WeakKeyDictionary[Study, tuple[dict[str, float], list[Year]]] = WeakKeyDictionary()
 
@@ -79,7 +80,16 @@ def group_of_one(study: Study, design: Mapping[str, float]) -> SetupGroup:
     return next(groups(study, {name: np.array([value]) for name, value in design.items()}, 1))
 
 
-def _lives(study: Study, spec: Spec, prepared: Prepared, designs: int) -> Iterator[Iterator[Year]]:
+def _memo_of(study: Study, designs: Designs) -> Memo:
+    """The place for work on these designs that the scenarios of a sweep of prices share."""
+    if (memo := study.memo) is NO_MEMO:
+        return memo
+    return memo.under(*(np.asarray(designs[v.name], float).tobytes() for v in study.variables))
+
+
+def _lives(
+    study: Study, spec: Spec, prepared: Prepared, designs: int, memo: Memo = NO_MEMO
+) -> Iterator[Iterator[Year]]:
     """Every year that the study simulates, by life of the plant.
 
     There is one life for each weather year. Without ageing, one year stands for a whole life.
@@ -89,10 +99,13 @@ def _lives(study: Study, spec: Spec, prepared: Prepared, designs: int) -> Iterat
     if not spec.ageing_keys:
         lives = ([year] for year in prepared.weather_years or [prepared])
     elif prepared.weather_years:
-        lives = study.prepared_lives(spec, prepared)
+        lives = study.series.lives(spec, prepared)
     else:
-        lives = [study.prepared_years(spec, prepared)]
-    return (simulate_years(spec, series, designs) for series in lives)
+        lives = [study.series.years(spec, prepared)]
+    return (
+        simulate_years(spec, series, designs, memo.under("life", life))
+        for life, series in enumerate(lives)
+    )
 
 
 def one_design(
@@ -126,10 +139,11 @@ def years_of(study: Study, design: Mapping[str, float]) -> tuple[Spec, list[Year
     if last_design != dict(design):
         years = [
             year._replace(totals=as_results(spec.plant, year.totals, year.prepared.inputs))
-            for life in _lives(study, spec, prepared, 1)
+            for life in _lives(study, spec, prepared, 1, _memo_of(study, design))
             for year in life
         ]
         if prepared.weather_years:
+            _LAST_YEARS.clear()
             _LAST_YEARS[study] = dict(design), years
     return spec, list(years)
 
@@ -228,6 +242,15 @@ def all_results(study: Study, designs: Designs, count: int) -> dict[str, Array]:
     return priced(study, designs, physical_totals(study, designs, count))
 
 
+def shared_results(study: Study, designs: Designs, count: int) -> dict[str, Array]:
+    """Give `all_results` for designs that other scenarios of a sweep will ask for too.
+
+    Scenarios that differ only in prices simulate the designs once.
+    """
+    simulate = functools.partial(physical_totals, study, designs, count)
+    return priced(study, designs, _memo_of(study, designs).get(("totals", count), simulate))
+
+
 def check_machines(study: Study) -> None:
     """Refuse a study in which even the largest machine is too small for its mean demand."""
     without_end = {variable.key: _ANY_SIZE for variable in study.variables if variable.automatic}
@@ -237,15 +260,19 @@ def check_machines(study: Study) -> None:
         refuse(demands.series_problems(spec.plant, inputs))
 
 
-def result_names(study: Study) -> list[str]:
-    """The results of the study. This prepares the series and compiles, but simulates nothing."""
+def _check_against_series(study: Study) -> None:
     with at(study.source):
         spec = study.spec.with_values(corners(study.variables))
         prepared = study.prepared()
         inputs = prepared.periods[0][1].inputs if prepared.periods else prepared.inputs
         refuse(spec.dispatch.series_problems(inputs))
     check_machines(study)
-    return list(all_results(study, {v.name: np.empty(0) for v in study.variables}, 0))
+
+
+def result_names(study: Study) -> list[str]:
+    """The results of the study. This prepares the series and compiles, but simulates nothing."""
+    study.memo.get(("checked", study.variables), lambda: _check_against_series(study))
+    return list(shared_results(study, {v.name: np.empty(0) for v in study.variables}, 0))
 
 
 def survival_of(study: Study, design: Mapping[str, float], survival_share: Numbers) -> Survival:
@@ -267,11 +294,13 @@ def _strategy_results(
 ) -> dict[str, float]:
     """The strategy's extra results for one chosen design. Over several years, their means."""
     if study.spec.ageing_keys or study.spec.has_weather_years:
-        return _extra_results_of_years(*years_of(study, design))
+        return _extra_results_of_years(*years_of(study, design), _memo_of(study, design))
     if study.spec.periods:
         return _whole_year_results(study, design)
     spec, prepared = one_design(study, design)
-    further = spec.dispatch.extra_results(spec.plant, prepared, dict(results))
+    further = spec.dispatch.extra_results(
+        spec.plant, prepared, dict(results), _memo_of(study, design)
+    )
     return {name: float(np.ravel(value)[0]) for name, value in further.items()}
 
 
@@ -281,7 +310,7 @@ def _whole_year_results(study: Study, design: Mapping[str, float]) -> dict[str, 
     if whole_year is None:
         return {}
     try:
-        found = all_results(whole_year, {name: np.array([x]) for name, x in design.items()}, 1)
+        found = shared_results(whole_year, {name: np.array([x]) for name, x in design.items()}, 1)
     except InputError:  # such as too many forecasts, which the periods were meant to avoid
         return {names.WHOLE_YEAR_ANNUAL_COST: np.nan, names.WHOLE_YEAR_LPSP: np.nan}
     return {
@@ -290,10 +319,11 @@ def _whole_year_results(study: Study, design: Mapping[str, float]) -> dict[str, 
     }
 
 
-def _extra_results_of_years(spec: Spec, years: list[Year]) -> dict[str, float]:
+def _extra_results_of_years(spec: Spec, years: list[Year], memo: Memo) -> dict[str, float]:
     found: list[Results] = []
-    for year in years:
+    for place, year in enumerate(years):
         results = year.totals | spec.price_one_year(year.totals)
         figures: Results = {name: np.asarray(value).item() for name, value in results.items()}
-        found.append(spec.dispatch.extra_results(year.plant, year.prepared, figures))
+        of_year = memo.under("year", place)
+        found.append(spec.dispatch.extra_results(year.plant, year.prepared, figures, of_year))
     return {name: float(np.mean(np.array([own[name] for own in found]))) for name in found[0]}

@@ -22,9 +22,9 @@ _ROUNDING = 1e-6  # of the annual cost, and of the load
 def _figures_under(study: Study, design: Figures, strategy: str) -> Figures | None:
     """The design's results under another strategy, or None if that strategy refuses the study."""
     try:
-        other = study.replace({"dispatch.strategy": strategy})
+        other = study.variant({"dispatch.strategy": strategy})
         columns = {v.name: np.array([design[v.name]], float) for v in other.variables}
-        results = batch.all_results(other, columns, 1)
+        results = batch.shared_results(other, columns, 1)
     except InputError:
         return None
     return {name: values.item() for name, values in results.items()}

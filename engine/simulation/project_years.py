@@ -5,9 +5,11 @@ The caller supplies the series of each year, so the loop does not know why the y
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from hybridsize.engine import names
+from hybridsize.engine.common.memo import Memo
 from hybridsize.engine.declare import Results
 from hybridsize.engine.economics.models.lives import Life, Replacements
 from hybridsize.engine.errors import InputError
@@ -69,24 +71,29 @@ def check_year(spec: Spec, year: object) -> None:
         )
 
 
-def simulate_years(spec: Spec, series: Iterable[Prepared], designs: int) -> Iterator[Year]:
+def simulate_years(
+    spec: Spec, series: Iterable[Prepared], designs: int, memo: Memo
+) -> Iterator[Year]:
     """Simulate one year on each item of `series`.
 
     With ageing, the years are one life of the plant: the components wear, and storage starts a year
     at the SOC at which it ended the last. Without ageing, each year starts with the plant as given.
+    `memo` belongs to these designs and these series, at any prices.
     """
     strategy = spec.dispatch
     ageing = AgeingPlant(spec.plant) if spec.ageing_keys else None
     for number, prepared in enumerate(series, 1):
         if ageing is None:
-            year = Year(
-                number, spec.plant, prepared, simulate_year(spec, prepared, designs), {}, {}
-            )
+            totals = memo.get(number, partial(simulate_year, spec, prepared, designs))
+            year = Year(number, spec.plant, prepared, totals, {}, {})
         else:
             assert isinstance(strategy, SteppedStrategy)
             is_last = number == spec.simulated_years
             plant, prepared = ageing.at_year_start(), replace(prepared, goes_on=not is_last)
-            totals, end = strategy.simulate_to_end(plant, prepared, designs)
+            totals, end = memo.get(
+                number, partial(strategy.simulate_to_end, plant, prepared, designs)
+            )
+            totals = dict(totals)  # `pass_year` changes the totals
             replaced = ageing.pass_year(plant, totals, end, last=is_last)
             totals = completed(spec, prepared, totals)
             year = Year(number, plant, prepared, totals, replaced, ageing.lives)

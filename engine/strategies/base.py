@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from hybridsize.engine.common.durations import Duration
+from hybridsize.engine.common.memo import Memo
 from hybridsize.engine.components.base import COMPONENTS, Component, Renewable
 from hybridsize.engine.components.grid import GridConnection
 from hybridsize.engine.components.hydrogen import Electrolyser, HydrogenTank
@@ -133,8 +134,13 @@ class Strategy(Section):
         """Costs that belong to no component, and any further results that use prices."""
         return [], {}
 
-    def extra_results(self, plant: Plant, prepared: Prepared, results: Results) -> Results:
-        """Further results for one chosen design, too costly to compute for all."""
+    def extra_results(
+        self, plant: Plant, prepared: Prepared, results: Results, memo: Memo
+    ) -> Results:
+        """Further results for one chosen design, too costly to compute for all.
+
+        `memo` belongs to this design, at any prices. Work that reads no price may be kept there.
+        """
         return {}
 
     def warnings(self, plant: Plant, chosen: Totals, max_lpsp: float) -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from hybridsize.engine import names
+from hybridsize.engine.common.memo import Memo
 from hybridsize.engine.components.backup import Backup
 from hybridsize.engine.components.base import ComponentTotals
 from hybridsize.engine.components.hydrogen import HydrogenTank
@@ -168,7 +169,9 @@ class SteppedStrategy(Strategy):
         start, use = self.settled(plant, prepared, designs)
         return self.totals(plant, prepared, start, use), end_levels(use)
 
-    def extra_results(self, plant: Plant, prepared: Prepared, results: Results) -> Results:
+    def extra_results(
+        self, plant: Plant, prepared: Prepared, results: Results, memo: Memo
+    ) -> Results:
         takes_backups = any(issubclass(kind, Backup) for slot in self.slots for kind in slot.kinds)
         if not (takes_backups and plant.battery and control_gap.applies(plant)):
             return {}
@@ -176,12 +179,12 @@ class SteppedStrategy(Strategy):
             return {names.CONTROL_GAP: 0.0}
         start = Levels(self.first_start(plant.battery), 0.0, 0.0)
         if plant.battery.is_periodic(prepared.inputs.timeline):
-            start, _ = self.settled(plant, prepared, 1)
+            start = memo.get("start", lambda: self.settled(plant, prepared, 1)[0])
         battery = self.plant_model(plant, prepared.inputs.timeline.step_s, start).battery
         traces = functools.partial(self.traces, plant, prepared)
         unserved = traces if results[names.UNSERVED_KWH] > 0 else None
         least = control_gap.least_fuel_cost(
-            plant, prepared.inputs, battery, start.battery_kwh, unserved
+            plant, prepared.inputs, battery, start.battery_kwh, unserved, memo
         )
         gap = fuel_cost - least
         return {names.CONTROL_GAP: np.where(gap > _ROUNDING * fuel_cost, gap, 0)}

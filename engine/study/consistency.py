@@ -1,80 +1,34 @@
 """Checks that span several keys or tables."""
 
-import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from hybridsize.engine import names
 from hybridsize.engine.components.backup import FLEET, Generator
-from hybridsize.engine.components.base import COMPONENTS, Component, Rated
+from hybridsize.engine.components.base import Component, Rated
 from hybridsize.engine.components.presets import presets
 from hybridsize.engine.components.storage import Electrochemical
-from hybridsize.engine.declare import Array, Section, Unread, meanings, sections
+from hybridsize.engine.declare import Array, sections
 from hybridsize.engine.economics.models.base import ECONOMICS
 from hybridsize.engine.errors import suggest
 from hybridsize.engine.plant import Plant
 from hybridsize.engine.series.inputs import Inputs
-from hybridsize.engine.strategies.base import STRATEGIES, Strategy
 from hybridsize.engine.strategies.standard.demands import mean_of_all_kw
 from hybridsize.engine.strategies.standard.fleets import plant_notices
 from hybridsize.engine.study import ageing, confidence, demands, resilience
 from hybridsize.engine.study.file import Tree, written_at
 from hybridsize.engine.study.money import money_problems
 from hybridsize.engine.study.money_warnings import money_doubts
-from hybridsize.engine.study.spec import Spec
+from hybridsize.engine.study.siblings import siblings, slot_problems
+from hybridsize.engine.study.spec import Spec, tables_by_place
+from hybridsize.engine.study.unread import UnreadKeys, needed_features
 from hybridsize.engine.study.variables import Variable
 
 _MAX_VARIABLES_FOR_ALL_CORNERS = 12
 _OUTAGE_RESULTS = (names.UNSERVED_SHARE, names.UNSERVED_KWH, names.LONGEST_OUTAGE_H)
 _SHARE_RESULTS = (names.CAPACITY_SHORTAGE_SHARE, names.RENEWABLE_SHARE, names.UNSERVED_SHARE)
 _MAX_PLAUSIBLE_LITRES_PER_KWH = 5
-
-
-def siblings(types: Sequence[object], dispatch: Tree) -> Sequence[type[Strategy]]:
-    """Return the strategies that could run components of these types with these dispatch keys.
-
-    The settings of these sibling strategies stay legal, so that a user can switch between them.
-    """
-    registries = STRATEGIES.snapshot(), COMPONENTS.snapshot()
-    return _siblings(tuple(map(str, types)), frozenset(dispatch), registries)
-
-
-@functools.lru_cache(maxsize=256)
-def _siblings(
-    types: tuple[str, ...], given_keys: frozenset[str], registries: object
-) -> tuple[type[Strategy], ...]:
-    """`registries` is only a key of the cache: the answer changes when a model is registered."""
-    plant = {str(number): kind for number, kind in enumerate(types)}
-    found = []
-    for strategy in STRATEGIES.values():
-        required = {name for name, field in strategy.model_fields.items() if field.is_required()}
-        if required <= given_keys and not any(_slot_problems(strategy, "", plant)):
-            found.append(strategy)
-    return tuple(found)
-
-
-def _slot_problems(strategy: type[Strategy], title: str, types: Mapping[str, str]) -> Iterator[str]:
-    """Yield the reasons why a strategy cannot run a plant. `types` is by component name."""
-    accepted = [kind for slot in strategy.slots for kind in slot.types]
-    for name, kind in types.items():
-        if kind not in accepted:
-            article = "an" if kind.startswith(tuple("aeiou")) else "a"
-            yield (
-                f"components.{name} is {article} {kind}, which {title} cannot use. It takes "
-                f"{', '.join(accepted)}. Remove the component or change dispatch.strategy."
-            )
-    for slot in strategy.slots:
-        slot_types = slot.types
-        in_slot = [name for name, kind in types.items() if kind in slot_types]
-        kinds = " or ".join(slot_types)
-        if len(in_slot) < slot.least:
-            yield f"components has {len(in_slot)} of type {kinds}, but {title} needs {slot.least}."
-        if slot.most is not None and len(in_slot) > slot.most:
-            yield (
-                f"components {', '.join(in_slot)} are all of type {kinds}, but {title} takes at "
-                f"most {slot.most}. Remove some or change dispatch.strategy."
-            )
 
 
 def corners(variables: Sequence[Variable]) -> dict[str, Array]:
@@ -92,17 +46,21 @@ def corners(variables: Sequence[Variable]) -> dict[str, Array]:
     }
 
 
-def table_problems(tables: Mapping[str, object]) -> Iterator[str]:
-    """Yield the conflicts inside each table, under their full keys."""
-    for path, section in sections(dict(tables)):
-        for problem in section.problems():
-            yield path + problem
+def table_problems(tables: Mapping[str, object], checked: Collection[str] = ()) -> Iterator[str]:
+    """Yield the conflicts inside each table, under their full keys.
+
+    `checked` names the places of the tables that are known to have no conflict.
+    """
+    for place, table in tables_by_place(tables):
+        if place not in checked:
+            for path, section in sections(table, f"{place}."):
+                yield from (path + problem for problem in section.problems())
 
 
-def value_problems(spec: Spec) -> Iterator[str]:
+def value_problems(spec: Spec, checked: Collection[str] = ()) -> Iterator[str]:
     """Yield the conflicts between values. A value may be an array with one entry per design."""
     plant = spec.plant
-    yield from table_problems(vars(spec))
+    yield from table_problems(vars(spec), checked)
     yield from spec.dispatch.plant_problems(plant, spec.present)
     yield from spec.economics.plant_problems(plant)
     yield from ageing.problems(spec)
@@ -115,13 +73,22 @@ def value_problems(spec: Spec) -> Iterator[str]:
             )
 
 
-def problems(spec: Spec, variables: Sequence[Variable], written: Tree) -> Iterator[str]:
-    """Yield every problem of a study whose single keys are all valid."""
+def problems(
+    spec: Spec,
+    variables: Sequence[Variable],
+    written: Tree,
+    unread: UnreadKeys,
+    checked: Collection[str],
+) -> Iterator[str]:
+    """Yield every problem of a study whose single keys are all valid.
+
+    `checked` is as in `table_problems`.
+    """
     types = {name: component.type for name, component in spec.components.items()}
     family = siblings(list(types.values()), written["dispatch"])
     strategy = type(spec.dispatch)
     if strategy not in family and (
-        misfits := list(_slot_problems(strategy, spec.dispatch.strategy, types))
+        misfits := list(slot_problems(strategy, spec.dispatch.strategy, types))
     ):
         yield from misfits
         yield from table_problems(vars(spec))
@@ -130,8 +97,8 @@ def problems(spec: Spec, variables: Sequence[Variable], written: Tree) -> Iterat
     for name, component in spec.components.items():
         for problem in component.plant_problems(present):
             yield f"components.{name} {problem}"
-    yield from value_problems(spec.with_values(corners(variables)))
-    for dotted, reason in _unread_keys(spec, written):
+    yield from value_problems(spec.with_values(corners(variables)), checked)
+    for dotted, reason in unread:
         if reason:
             yield f"{dotted} would be ignored, as {reason}. Remove it."
     yield from demands.problems(spec)
@@ -155,56 +122,12 @@ def _limit_problems(spec: Spec) -> Iterator[str]:
             )
 
 
-def _unread_keys(spec: Spec, written: Tree) -> Iterator[Unread]:
-    """Yield each key that the user wrote but that has no effect, as `Section.unread` does."""
-    own_features = {spec.economics.model, *spec.dispatch.features}
-    family = siblings([part.type for part in spec.components.values()], written["dispatch"])
-    family_features = own_features.union(*(strategy.features for strategy in family))
-    title = spec.dispatch.strategy
-
-    def reason_without(feature: str | None) -> str | None:
-        """Return None for a key that a sibling strategy would read: such a key is no error."""
-        if feature == FLEET:  # without its fleet or its reserve, this would be another plant
-            return f"{title} has no fleets or reserve, unlike load_following"
-        if feature in family_features:
-            return None
-        if feature in ECONOMICS:
-            return f"it is for {feature} economics"
-        return f"{title} does not read it"
-
-    standard_features = _needed_features(STRATEGIES["load_following"])
-    for name in written["dispatch"]:
-        if name not in meanings(type(spec.dispatch)):
-            lacks_fleet = standard_features.get(name) == FLEET and FLEET not in own_features
-            yield f"dispatch.{name}", reason_without(FLEET) if lacks_fleet else None
-    if "forecast" in written and "forecast" not in own_features:
-        yield "forecast", reason_without("forecast")
-
-    present = spec.present
-    for path, section in sections(spec):
-        table = written_at(written, path.removesuffix(".")) if path else written
-        unread = list(section.unread(present))
-        unread += [
-            (name, reason_without(feature))
-            for name, feature in _needed_features(type(section)).items()
-            if feature not in own_features and name in section.model_fields_set
-        ]
-        for name, reason in unread:
-            if written_at(table, name) is not None:
-                yield path + name, reason
-
-
-@functools.cache
-def _needed_features(table: type[Section]) -> Mapping[str, str]:
-    """Return the keys of a table that need a feature, each with that feature."""
-    return {name: found.needs for name, found in meanings(table).items() if found.needs is not None}
-
-
-def notices(spec: Spec, variables: Sequence[Variable], written: Tree) -> Iterator[str]:
+def notices(
+    spec: Spec, variables: Sequence[Variable], written: Tree, unread: UnreadKeys
+) -> Iterator[str]:
     """Yield what a user should know about a valid study, before any series is read."""
-    unread = ["[forecast]" if key == "forecast" else key for key, _ in _unread_keys(spec, written)]
-    if unread:
-        yield f"{spec.dispatch.strategy} does not read {', '.join(unread)}."
+    if ignored := ["[forecast]" if key == "forecast" else key for key, _ in unread]:
+        yield f"{spec.dispatch.strategy} does not read {', '.join(ignored)}."
     yield from money_doubts(spec)
     yield from _outage_limit_notices(spec, written)
     yield from resilience.notices(spec)
@@ -239,7 +162,7 @@ def _preset_notices(spec: Spec, component: Component, given: Tree) -> Iterator[s
         )
     dropped = [
         key
-        for key, feature in _needed_features(type(component)).items()
+        for key, feature in needed_features(type(component)).items()
         if key in preset.keys and feature in ECONOMICS and feature != economics.model
     ]
     if dropped:

@@ -131,11 +131,16 @@ def flat_sweep(table: object, prefix: str = "") -> Tree:
 
 
 def overridden(tree: Tree, overrides: Mapping[str, object]) -> Tree:
-    """Return a copy of a tree in which dotted keys are set. The value None removes a key.
+    """Return a deep copy of a tree in which dotted keys are set. The value None removes a key.
 
     A key that is set is no longer swept.
     """
-    tree = {name: _copied(value, 1) for name, value in tree.items()}
+    return with_settings({name: _copied(value, 1) for name, value in tree.items()}, overrides)
+
+
+def with_settings(tree: Tree, overrides: Mapping[str, object]) -> Tree:
+    """Do what `overridden` does, but share with `tree` every table that does not change."""
+    tree = dict(tree)
     for dotted, value in overrides.items():
         dotted = dotted.replace('"', "")
         if (levels := dotted.count(".") + 1) > MAX_DEPTH:
@@ -150,7 +155,7 @@ def overridden(tree: Tree, overrides: Mapping[str, object]) -> Tree:
 
 
 def _set_key(tree: Tree, dotted: str, value: object) -> None:
-    """Set or remove a key, in place."""
+    """Set or remove a key. The top level changes in place, and the tables below it are copied."""
     # The keys of [sweep] contain dots themselves.
     *table_names, name = dotted.split(".", 1) if dotted.startswith("sweep.") else dotted.split(".")
     table = tree
@@ -159,10 +164,12 @@ def _set_key(tree: Tree, dotted: str, value: object) -> None:
             table[table_name] = {}  # a range with no keys yet
         if table_names[:depth] == ["series", table_name] and table_name in table:
             table[table_name] = spelled_out(table_name, table[table_name], f"series.{table_name}")
-        table = table.setdefault(table_name, {})
-        if not isinstance(table, dict):
+        inner = table.get(table_name, {})
+        if not isinstance(inner, dict):
             above = ".".join(table_names[:depth])
             raise InputError(f"{dotted} cannot be set, as {above} is not a table. Set {above}.")
+        table[table_name] = dict(inner)
+        table = table[table_name]
     if value is not None:
         table[name] = _copied(value, len(table_names) + 1)
     elif table.pop(name, None) is None:

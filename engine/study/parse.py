@@ -4,7 +4,7 @@ import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar, get_args, get_origin
+from typing import NamedTuple, TypeVar, cast, get_args, get_origin
 
 from hybridsize.engine.components.base import COMPONENTS, Component
 from hybridsize.engine.components.presets import presets
@@ -12,19 +12,23 @@ from hybridsize.engine.declare import Section, is_section, kinds_of, locate, mea
 from hybridsize.engine.economics.models.base import ECONOMICS, Economics
 from hybridsize.engine.errors import InputError, collect, refuse, shown
 from hybridsize.engine.forecasts.base import FORECASTS, OWN_FORECAST, Forecast
-from hybridsize.engine.searches.base import SEARCHES
+from hybridsize.engine.searches.base import SEARCHES, SearchSettings
 from hybridsize.engine.series.reading import FileSource, ObjectSource
 from hybridsize.engine.series.source import GENERATORS, Source, spelled_out
 from hybridsize.engine.strategies.base import STRATEGIES, Strategy
 from hybridsize.engine.study import consistency
-from hybridsize.engine.study.file import Tree, flat_sweep, overridden
+from hybridsize.engine.study.file import Tree, flat_sweep, with_settings
 from hybridsize.engine.study.lacking import hint_for
+from hybridsize.engine.study.siblings import siblings
 from hybridsize.engine.study.spec import Spec
+from hybridsize.engine.study.unread import UnreadKeys
 from hybridsize.engine.study.validate import Table, as_table, selected, validated
 from hybridsize.engine.study.variables import Variable, find_variables
 
 _VALID_NAME = re.compile(r"[^\W\d_][\w-]{0,63}")
 _RESERVED_NAMES = ("load", "unserved", "spilled", "served")
+_TOP_LEVEL_KEYS = Spec.model_fields
+_NO_KEYS: Tree = {}  # stands for a table that the study leaves out
 
 Entry = TypeVar("Entry")
 
@@ -32,8 +36,9 @@ Entry = TypeVar("Entry")
 class _CheckedTable(NamedTuple):
     """A valid table. Variants of a study share the tables that they do not change."""
 
-    text: str  # the `repr` of the settings: unlike `==`, this tells 1, 1.0 and true apart
-    section: Section
+    given: object  # the table in the tree of settings. Nothing changes such a table in place.
+    context: object  # what else has decided how the table is parsed
+    parsed: object
     variables: Sequence[Variable]
 
 
@@ -44,11 +49,12 @@ class Parsed:
     written: Tree
     resolved: Tree  # with the keys of presets filled in
     checked: dict[str, _CheckedTable]  # by the table's place
+    unread: UnreadKeys
 
     @functools.cached_property
     def notices(self) -> list[str]:
         """The notices that follow from the settings alone."""
-        return list(consistency.notices(self.spec, self.variables, self.written))
+        return list(consistency.notices(self.spec, self.variables, self.written, self.unread))
 
 
 @dataclass
@@ -57,8 +63,24 @@ class _Parser:
 
     checked_earlier: Mapping[str, _CheckedTable] = field(default_factory=dict)
     checked: dict[str, _CheckedTable] = field(default_factory=dict)
+    unchanged: set[str] = field(default_factory=set)  # the places taken from `checked_earlier`
     variables: list[Variable] = field(default_factory=list)
     resolved_components: dict[str, Tree] = field(default_factory=dict)
+
+    def unless_unchanged(
+        self, place: str, given: object, parse_table: Callable[[], Entry], context: object = None
+    ) -> Entry:
+        """Parse a table, unless the earlier study has the very same table in the same context."""
+        checked = self.checked_earlier.get(place)
+        if checked is not None and checked.given is given and checked.context == context:
+            self.variables += checked.variables
+            self.unchanged.add(place)
+        else:
+            first_variable = len(self.variables)
+            parsed = parse_table()
+            checked = _CheckedTable(given, context, parsed, self.variables[first_variable:])
+        self.checked[place] = checked
+        return cast(Entry, checked.parsed)
 
     def top_level(self, name: str, value: object) -> object:
         """Parse one of the keys of `Spec`."""
@@ -67,9 +89,12 @@ class _Parser:
         if name == "dispatch":
             return self.dispatch(as_table(value, name))
         if name == "search":
-            table = {"method": default_method(self.variables), **as_table(value, name)}
-            chosen = selected(SEARCHES, table, name)
-            return _validated_with_siblings([chosen, *SEARCHES.values()], table, name)
+            method = default_method(self.variables)
+            return self.unless_unchanged(name, value, lambda: _search(value, method), method)
+        return self.unless_unchanged(name, value, lambda: self.independent_table(name, value))
+
+    def independent_table(self, name: str, value: object) -> object:
+        """Parse a key of `Spec` that holds no range, and that depends on no other table."""
         if name == "baseline":
             return flat_sweep(as_table(value, name))
         if name == "economics":
@@ -99,32 +124,31 @@ class _Parser:
     def component(self, name: str, entry: object, place: str) -> Component:
         if name in _RESERVED_NAMES:
             raise InputError(f"{place}: results use the name {name} already. Choose another.")
-        table = _with_preset(as_table(entry, place), place)
-        self.resolved_components[name] = table
-        component = self.table_with_ranges([selected(COMPONENTS, table, place)], table, place)
-        component._name = name
+
+        def parse_component() -> tuple[Component, Tree]:
+            table = _with_preset(as_table(entry, place), place)
+            self.resolved_components[name] = table  # at once, as `dispatch` reads every type
+            component = self.table_with_ranges([selected(COMPONENTS, table, place)], table, place)
+            component._name = name
+            return component, table
+
+        component, resolved = self.unless_unchanged(place, entry, parse_component)
+        self.resolved_components[name] = resolved
         return component
 
     def dispatch(self, table: Tree) -> Strategy:
         chosen = selected(STRATEGIES, table, "dispatch")
         types = [component.get("type") for component in self.resolved_components.values()]
-        models = [chosen, *consistency.siblings(types, table)]
-        return self.table_with_ranges(models, table, "dispatch")
+        models = [chosen, *siblings(types, table)]
+        return self.unless_unchanged(
+            "dispatch", table, lambda: self.table_with_ranges(models, table, "dispatch"), models
+        )
 
     def table_with_ranges(self, models: Sequence[type[Table]], table: Tree, place: str) -> Table:
         """Validate a table that may hold ranges. Each range is left at its low end."""
-        text = repr((table, [id(model) for model in models]))
-        checked = self.checked_earlier.get(place)
-        if checked is None or checked.text != text:
-            variables = find_variables(models, table, place)
-            self.variables += variables  # at once, as messages on other tables may name them
-            section = _validated_at_both_ends(models, table, variables, place)
-            checked = _CheckedTable(text, section, variables)
-        else:
-            self.variables += checked.variables
-        self.checked[place] = checked
-        assert isinstance(checked.section, models[0])
-        return checked.section
+        variables = find_variables(models, table, place)
+        self.variables += variables  # at once, as messages on other tables may name them
+        return _validated_at_both_ends(models, table, variables, place)
 
     def source(self, name: str, entry: object, place: str) -> Source:
         if isinstance(entry, str):
@@ -198,6 +222,12 @@ def default_method(variables: Sequence[Variable]) -> str:
     return "pso" if needs_swarm else "grid"
 
 
+def _search(given: object, default: str) -> SearchSettings:
+    table = {"method": default, **as_table(given, "search")}
+    chosen = selected(SEARCHES, table, "search")
+    return _validated_with_siblings([chosen, *SEARCHES.values()], table, "search")
+
+
 def _economics(table: Tree) -> Economics:
     model = selected(ECONOMICS, table, "economics")
     foreign_keys = [key for key in table if key not in meanings(model)]
@@ -250,7 +280,7 @@ def _validated_at_both_ends(
             for variable in variables
         }
         with collect(problems):
-            section = _validated_with_siblings(models, overridden(table, settings), place)
+            section = _validated_with_siblings(models, with_settings(table, settings), place)
     refuse(problems)
     return section
 
@@ -282,28 +312,26 @@ def _validated_with_siblings(models: Sequence[type[Table]], table: Tree, place: 
 
 def _unknown_table_problems(tree: Tree, variables: Sequence[Variable]) -> list[str]:
     known = [*meanings(Spec), "sweep"]
+    if not (unknown := [name for name in tree if name not in known]):
+        return []
     # A user may try to set a design variable by its short name, such as `pv_size_kw`.
     hints = {"_".join(v.key.split(".")[-2:]): f"Its key is {v.key}." for v in variables}
-    return [
-        f"{name} is unknown. {hints.get(name) or hint_for(name, known)}"
-        for name in tree
-        if name not in known
-    ]
+    return [f"{name} is unknown. {hints.get(name) or hint_for(name, known)}" for name in unknown]
 
 
 def parse(tree: Tree, earlier: Parsed | None = None) -> Parsed:
     """Check the settings of one scenario. `tree` holds no `[sweep]`.
 
-    `earlier` is a similar study. Its components and its strategy are used again where their
-    settings are the same. The checks that span several tables are always made.
+    `earlier` is a similar study. A table that `tree` shares with that study is not parsed again.
+    The checks that span several tables are always made.
     """
     parser = _Parser(earlier.checked if earlier else {})
     tables: dict[str, object] = {}
     problems: list[str] = []
-    for name, declared in Spec.model_fields.items():
+    for name, declared in _TOP_LEVEL_KEYS.items():
         if name in tree or name == "search":  # the default search depends on the variables
             with collect(problems):
-                tables[name] = parser.top_level(name, tree.get(name, {}))
+                tables[name] = parser.top_level(name, tree.get(name, _NO_KEYS))
         elif declared.is_required():
             problems.append(f"[{name}] is missing. Add it: {declared.description}.")
     problems += _unknown_table_problems(tree, parser.variables)
@@ -318,6 +346,7 @@ def parse(tree: Tree, earlier: Parsed | None = None) -> Parsed:
         spec = spec.with_value(["objective"], spec.objective.over_years())
     if (after_tax_share := spec.economics.after_tax_share) < 1:
         spec = spec.with_value(["objective"], spec.objective.after_tax(after_tax_share))
-    refuse(consistency.problems(spec, parser.variables, tree))
+    unread = UnreadKeys(spec, tree, earlier.unread if earlier else None, parser.unchanged)
+    refuse(consistency.problems(spec, parser.variables, tree, unread, parser.unchanged))
     resolved = {**tree, "components": parser.resolved_components}
-    return Parsed(spec, parser.variables, tree, resolved, parser.checked)
+    return Parsed(spec, parser.variables, tree, resolved, parser.checked, unread)

@@ -1,6 +1,5 @@
 """Preparing a study's series and forecasts, and keeping them for the study's variants."""
 
-import json
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
@@ -9,11 +8,11 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from hybridsize.engine.declare import PLAIN_TYPES, Section, meanings
 from hybridsize.engine.series.inputs import Inputs
 from hybridsize.engine.series.notices import later_notices
 from hybridsize.engine.series.yearly_series import inputs_in
 from hybridsize.engine.strategies.base import Prepared
+from hybridsize.engine.study.setup_keys import setup_label
 from hybridsize.engine.study.spec import Spec
 
 _MAX_KEPT_STEPS = 4_000_000  # a cache keeps about this many steps, apart from its longest entry
@@ -71,26 +70,6 @@ class Caches:
     prepared: RecentCache[Prepared] = field(default_factory=RecentCache)
     prepared_years: RecentCache[Prepared] = field(default_factory=RecentCache)
     lives: RecentCache[Lives] = field(default_factory=RecentCache)
-
-
-def setup_label(*nodes: object) -> str:
-    """Return a text that differs whenever a `setup` key at or below these nodes differs."""
-    return json.dumps([_setup_keys(node) for node in nodes], default=str)
-
-
-def _setup_keys(node: object) -> object:
-    """Return the keys at and below a node that the preparation may read."""
-    if type(node) in PLAIN_TYPES:
-        return node
-    if isinstance(node, dict):
-        return {name: _setup_keys(child) for name, child in node.items()}
-    if isinstance(node, Section):
-        return {
-            name: _setup_keys(getattr(node, name))
-            for name, meaning in meanings(type(node)).items()
-            if meaning.role == "setup"
-        }
-    return node
 
 
 def prepare_whole(spec: Spec, inputs: Inputs) -> Prepared:

@@ -7,7 +7,16 @@ from typing import NamedTuple, Self
 from hybridsize.engine import names
 from hybridsize.engine.components.base import Component, ComponentTotals
 from hybridsize.engine.components.grid import BILL
-from hybridsize.engine.declare import Meaning, Numbers, Results, Section, Totals, key, meanings
+from hybridsize.engine.declare import (
+    PLAIN_TYPES,
+    Meaning,
+    Numbers,
+    Results,
+    Section,
+    Totals,
+    key,
+    meanings,
+)
 from hybridsize.engine.economics.costs import CostItem
 from hybridsize.engine.economics.models import levelised
 from hybridsize.engine.economics.models.base import Economics
@@ -204,6 +213,15 @@ class Spec(Section):
             has_weather_years=self.has_weather_years,
         )
         return dict(quantities)
+
+
+def tables_by_place(tables: Mapping[str, object]) -> Iterator[tuple[str, object]]:
+    """Yield a study's top-level tables with their dotted places. Each component counts as one."""
+    for name, table in tables.items():
+        if name == "components" and isinstance(table, dict):
+            yield from ((f"components.{own}", part) for own, part in table.items())
+        elif type(table) not in PLAIN_TYPES:
+            yield name, table
 
 
 _Patterns = tuple[tuple[str, Quantity], ...]  # names that may hold `{name}`, with their quantities

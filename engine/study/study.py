@@ -1,6 +1,5 @@
 """A study: checked settings, design variables, scenarios, and series that are prepared once."""
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -9,15 +8,12 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from hybridsize.engine.components.base import Renewable
-from hybridsize.engine.components.flexible_load import FlexibleLoad
+from hybridsize.engine.common.memo import NO_MEMO, Memo
 from hybridsize.engine.errors import InputError, at, shown
 from hybridsize.engine.objective import ResultTable
-from hybridsize.engine.series.cutting_into_years import inputs_of_weather_years
-from hybridsize.engine.series.inputs import Inputs, averaged, prepare_inputs
 from hybridsize.engine.series.reading import set_aside
 from hybridsize.engine.series.source import SeriesCache
-from hybridsize.engine.series.yearly_series import inputs_in, whole_years
+from hybridsize.engine.series.yearly_series import whole_years
 from hybridsize.engine.strategies.base import Prepared
 from hybridsize.engine.study import ageing, confidence, ranges
 from hybridsize.engine.study.consistency import scale_warnings
@@ -25,21 +21,18 @@ from hybridsize.engine.study.file import (
     Tree,
     checked_depth,
     flat_sweep,
-    overridden,
+    with_settings,
 )
 from hybridsize.engine.study.parse import Parsed, parse
 from hybridsize.engine.study.preparation import (
-    Caches,
-    Lives,
     can_check_whole_year,
-    prepare_lives,
-    prepare_periods,
-    prepare_whole,
-    setup_label,
 )
+from hybridsize.engine.study.prepared_series import PreparedSeries
 from hybridsize.engine.study.spec import Spec
+from hybridsize.engine.study.sweep import NOT_SWEPT, SweepPlace
 from hybridsize.engine.study.variables import Axis, Variable, find_axes, short_names
 
+_MOST_KEPT_SCENARIOS = 10_000  # a run asks for each scenario many times; one takes about 15 kB
 _PUBLIC_MEMBERS = ("notices", "replace", "site", "variables")
 
 
@@ -88,12 +81,16 @@ class Study(metaclass=_ShowsPublicMembers):
     has_sites: ClassVar[bool] = False  # see `engine.sites`
 
     def __init__(
-        self, tree: Tree, source: str, series_cache: SeriesCache, parent: "Study | None" = None
+        self,
+        settings: Mapping[str, object],
+        source: str,
+        series_cache: SeriesCache,
+        parent: "Study | None" = None,
     ) -> None:
+        tree: Tree = dict(settings)
         self.source = source  # the study's name in messages
         self.series_cache = series_cache
         self.written = tree  # the settings as the user gave them
-        self._caches: Caches = parent._caches if parent else Caches()
         self._unswept = {name: table for name, table in tree.items() if name != "sweep"}
         with at(source):
             sweep = flat_sweep(tree.get("sweep", {}))
@@ -101,7 +98,7 @@ class Study(metaclass=_ShowsPublicMembers):
             first_scenario = self._unswept
             if axes:
                 first_settings = {axis.key: axis.settings[0] for axis in axes}
-                first_scenario = overridden(self._unswept, first_settings)
+                first_scenario = with_settings(self._unswept, first_settings)
             self._parsed: Parsed = parse(first_scenario, parent._parsed if parent else None)
             variables = self._parsed.variables
             keys = [variable.key for variable in variables] + [axis.key for axis in axes]
@@ -120,8 +117,12 @@ class Study(metaclass=_ShowsPublicMembers):
         self.axes: tuple[Axis, ...] = tuple(replace(axis, name=names[axis.key]) for axis in axes)
         # The settings with the keys of presets filled in.
         self.resolved: Tree = self._parsed.resolved | ({"sweep": sweep} if sweep else {})
-        self._finer: Study | None = None  # the study whose series this study averages
-        self._own_label: str | None = None
+        self.series: PreparedSeries = PreparedSeries(
+            self.spec, source, series_cache, parent.series if parent else None
+        )
+        self.sweep_place = NOT_SWEPT
+        self._scenarios: dict[tuple[int, ...], Study] = {}
+        self._memo_of_sweep = Memo.empty() if axes else NO_MEMO
         self._notices: tuple[str, ...] | None = None
 
     def __repr__(self) -> str:
@@ -165,7 +166,7 @@ class Study(metaclass=_ShowsPublicMembers):
         ['battery_size_kwh', 'inverter_size_kw']
         """
         with at(self.source):
-            tree = overridden(self.written, _plain_settings(overrides, self.series_cache))
+            tree = with_settings(self.written, _plain_settings(overrides, self.series_cache))
         return Study(tree, self.source, self.series_cache, self)
 
     @property
@@ -227,12 +228,29 @@ class Study(metaclass=_ShowsPublicMembers):
         """
         raise InputError(f"{self.source} has no [sites], so it has no site {shown(site_id)}.")
 
+    def variant(self, settings: Mapping[str, object]) -> "Study":
+        """Do what `replace` does, with settings that are plain numbers, texts and tables.
+
+        The variant shares simulations with the same variant of other scenarios: see `memo`.
+        """
+        variant = self.replace(settings)
+        variant.sweep_place = self.sweep_place.of_variant(settings)
+        return variant
+
+    @property
+    def memo(self) -> Memo:
+        """The place for work that no price affects. Scenarios that differ only in prices share it.
+
+        Outside a sweep of prices, the memo keeps nothing.
+        """
+        return self.sweep_place.memo_of_group(self.spec)
+
     def with_upper_ends(self, upper_ends: Mapping[str, float]) -> "Study":
         """Return the study with these ends of its automatic ranges. The others are open."""
         if upper_ends == self.upper_ends:
             return self
         variant = object.__new__(Study)
-        vars(variant).update(vars(self), upper_ends=dict(upper_ends), _notices=None)
+        vars(variant).update(vars(self), upper_ends=dict(upper_ends), _notices=None, _scenarios={})
         variant.variables = tuple(
             replace(v, high=upper_ends.get(v.key, math.inf)) if v.automatic else v
             for v in self.variables
@@ -245,21 +263,32 @@ class Study(metaclass=_ShowsPublicMembers):
         if not any(variable.is_open for variable in self.variables):
             return self.variables
         with at(self.source):
-            demand = ranges.demand_of(self.spec, (self._finer or self)._inputs({}))
+            demand = ranges.demand_of(self.spec, (self.series.finer or self.series).inputs({}))
         return ranges.starting_ranges(self.spec, self.variables, demand)
 
     def scenario(self, index: tuple[int, ...]) -> "Study":
         """Return the study at one position along each of `axes`."""
         if not self.axes:
             return self
-        settings = {axis.key: axis.settings[i] for axis, i in zip(self.axes, index, strict=True)}
-        scenario = Study(overridden(self._unswept, settings), self.source, self.series_cache, self)
+        scenario = self._scenarios.get(index)
+        if scenario is None or scenario.variables is not self.variables:
+            scenario = self._new_scenario(index)
+            if len(self._scenarios) < _MOST_KEPT_SCENARIOS:
+                self._scenarios[index] = scenario
+        return scenario
+
+    def _new_scenario(self, index: tuple[int, ...]) -> "Study":
+        positions = {axis.key: int(i) for axis, i in zip(self.axes, index, strict=True)}
+        settings = {axis.key: axis.settings[positions[axis.key]] for axis in self.axes}
+        tree = with_settings(self._unswept, settings)
+        scenario = Study(tree, self.source, self.series_cache, self)
         if scenario._parsed.variables != self._parsed.variables:
             raise InputError(
                 f"{self.source}: the sweep changes the ranges of the design variables. "
                 "Use the same ranges in every scenario."
             )
         scenario.variables = self.variables  # with the same short names
+        scenario.sweep_place = SweepPlace(positions, self._memo_of_sweep)
         return scenario
 
     def scenario_indices(self) -> Iterator[tuple[int, ...]]:
@@ -271,15 +300,18 @@ class Study(metaclass=_ShowsPublicMembers):
     def coarser(self, step: str) -> "Study":
         """Return a variant of a scenario in which the series are averaged over a longer step."""
         variant = self.replace({"dispatch.step": step})
-        variant.variables, variant._finer = self.variables, self
+        variant.variables = self.variables
+        variant.series = PreparedSeries(
+            variant.spec, self.source, self.series_cache, similar=self.series, finer=self.series
+        )
         return variant
 
     def whole_year(self) -> "Study | None":
         """Return a scenario without its `[periods]`, or None if one design would take too long."""
         with at(self.source):
-            if not can_check_whole_year(self.spec, self._inputs({})):
+            if not can_check_whole_year(self.spec, self.series.inputs({})):
                 return None
-        variant = self.replace({"periods": None})
+        variant = self.variant({"periods": None})
         variant.variables = self.variables
         return variant
 
@@ -299,37 +331,7 @@ class Study(metaclass=_ShowsPublicMembers):
 
         `setup` holds the values of the design variables that change the series, by dotted key.
         """
-        spec = self.spec.with_values(setup) if setup else self.spec
-
-        def prepare() -> Prepared:
-            inputs = self._inputs(setup or {})
-            return prepare_periods(spec, inputs) if spec.periods else prepare_whole(spec, inputs)
-
-        with at(self.source):
-            return self._caches.prepared.get(self._label(spec), prepare)
-
-    def prepared_years(self, spec: Spec, whole: Prepared) -> Iterator[Prepared]:
-        """Yield the series and forecasts of each year. `spec` holds the designs' values."""
-        spec_label = self._label(spec)
-
-        def prepare(year: int, factors: Mapping[str, float]) -> Prepared:
-            return prepare_whole(spec, inputs_in(year, whole.inputs, factors))
-
-        for year in range(1, spec.simulated_years + 1):
-            factors = ageing.factors(spec, year)
-            label = setup_label(year, factors) + spec_label
-            with at(self.source):
-                prepared = self._caches.prepared_years.get(
-                    label, functools.partial(prepare, year, factors)
-                )
-            yield prepared
-
-    def prepared_lives(self, spec: Spec, whole: Prepared) -> Lives:
-        """Return the series and forecasts of an ageing plant's lives, one for each weather year."""
-        factors = [ageing.factors(spec, year + 1) for year in range(spec.simulated_years)]
-        prepare = functools.partial(prepare_lives, spec, whole.weather_years, factors)
-        with at(self.source):
-            return self._caches.lives.get(setup_label(*factors) + self._label(spec), prepare)
+        return self.series.whole(setup)
 
     @property
     def simulated_steps(self) -> int:
@@ -341,43 +343,6 @@ class Study(metaclass=_ShowsPublicMembers):
         if not self.spec.ageing_keys:
             return timeline.steps
         return len(whole_years(timeline)[0]) * self.spec.simulated_years
-
-    def _label(self, spec: Spec) -> str:
-        """Return the key under which the prepared series of these settings are cached."""
-        if spec is self.spec and self._own_label is not None:
-            return self._own_label
-        label = setup_label(spec, self._finer.spec.dispatch if self._finer else None)
-        if spec is self.spec:
-            self._own_label = label
-        return label
-
-    def _inputs(self, setup: Mapping[str, object]) -> Inputs:
-        """Return the load and the output per kW of each renewable source, on one timeline."""
-        spec = self.spec.with_values(setup)
-        plant, step = spec.plant, spec.dispatch.step
-        if self._finer is not None and step is not None:
-            return averaged(self._finer._inputs(setup), step)
-        renewables = plant.of_kind(Renewable)
-        prices = plant.grid.price_series if plant.grid else None
-        flexible = plant.of_kind(FlexibleLoad)
-        prepare: Callable[..., Inputs] = functools.partial(
-            prepare_inputs,
-            spec.series,
-            spec.site,
-            renewables,
-            step,
-            self.series_cache,
-            prices,
-            flexible,
-        )
-        if spec.has_weather_years:
-            prepare = functools.partial(
-                inputs_of_weather_years, spec.series, spec.site, self.series_cache, prepare
-            )
-        label = setup_label(
-            spec.site, spec.series, renewables, step, prices, flexible, spec.has_weather_years
-        )
-        return self._caches.inputs.get(label, prepare)
 
 
 def _unpickled(

@@ -14,7 +14,7 @@ from hybridsize.engine.names import CAPITAL_COST, LPSP
 from hybridsize.sizing.analysis.repricing import reprice
 from hybridsize.sizing.cube.choice import chosen_designs
 from hybridsize.sizing.cube.reading import study_of
-from hybridsize.sizing.cube.returns import baselines, chosen_rows
+from hybridsize.sizing.cube.returns import ChosenRows, baselines
 from hybridsize.sizing.output.wording import by_scenario
 from hybridsize.sizing.store.scenarios import Index
 
@@ -79,12 +79,13 @@ def cash_flow(cube: xr.Dataset) -> xr.Dataset:
     if CAPITAL_COST not in cube:
         cube = reprice(cube, {})
     best = chosen_designs(cube, study)
+    rows = ChosenRows(best)
     design_flows: dict[Index, CashTable] = {}
     baseline_flows: dict[Index, CashTable] = {}
     messages = {}
     for index, scenario, baseline in baselines(cube, study):
         messages[index] = [baseline.notice]
-        for place, row in chosen_rows(best, index):
+        for place, row in rows.of(index):
             design_flows[place] = cash_table(scenario, row)
             if baseline.flow is not None:
                 baseline_flows[place] = baseline.flow

@@ -15,7 +15,7 @@ from hybridsize.sizing.analysis.exporting import export
 from hybridsize.sizing.analysis.repricing import reprice
 from hybridsize.sizing.cube.choice import chosen_designs
 from hybridsize.sizing.cube.reading import study_of
-from hybridsize.sizing.cube.returns import baselines, chosen_rows
+from hybridsize.sizing.cube.returns import ChosenRows, baselines
 from hybridsize.sizing.output.wording import setting
 from hybridsize.sizing.store.scenarios import Index
 
@@ -31,11 +31,12 @@ def _financed_designs(cube: xr.Dataset) -> tuple[xr.Dataset, dict[Index, Finance
     if CAPITAL_COST not in cube:
         cube = reprice(cube, {})
     best = chosen_designs(cube, study)
+    rows = ChosenRows(best)
     designs = {
         place: financed(scenario, row, baseline)
         for index, scenario, baseline in baselines(cube, study)
         if scenario.spec.finance is not None
-        for place, row in chosen_rows(best, index)
+        for place, row in rows.of(index)
     }
     if not designs:
         raise InputError(f"{study.source}: no design is done yet. Let the run continue.")

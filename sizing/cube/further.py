@@ -15,7 +15,7 @@ from hybridsize.engine.simulation.weather_results import results_by_weather_year
 from hybridsize.engine.simulation.yearly_results import results_by_year
 from hybridsize.engine.study.attributes import attributes
 from hybridsize.engine.study.study import Study
-from hybridsize.sizing.cube.returns import best_designs, chosen_rows
+from hybridsize.sizing.cube.returns import ChosenRows, best_designs
 from hybridsize.sizing.store.scenarios import Index
 
 Answer = TypeVar("Answer")
@@ -40,9 +40,10 @@ def for_chosen(
 
     A design that is chosen at several values of ρ is worked on once.
     """
+    rows = ChosenRows(best)
     for index, scenario in study.scenarios():
         answers: dict[tuple[float, ...], Answer] = {}
-        for place, row in chosen_rows(best, index):
+        for place, row in rows.of(index):
             design = {variable.name: row[variable.name] for variable in study.variables}
             values = tuple(design.values())
             if values not in answers:
@@ -61,7 +62,7 @@ def with_further_results(best: xr.Dataset, study: Study, *, brief: bool = False)
     for place, results in for_chosen(best, study, job):
         for name, value in results.items():
             if name not in extra:
-                described = attributes(study.scenario(place[:-1]))[name]
+                described = attributes(study.scenario(place[:-1]), [name])[name]
                 empty = np.full(best[LPSP].shape, np.nan)
                 extra[name] = xr.Variable(best[LPSP].dims, empty, described)
             extra[name].values[place] = value
@@ -73,6 +74,8 @@ def with_years(best: xr.Dataset, study: Study) -> xr.Dataset:
 
     The results are NaN in the other scenarios, and after a scenario's last year.
     """
+    if not any(scenario.spec.ageing_keys for _, scenario in study.scenarios()):
+        return best
     every = for_chosen(best, study, lambda scenario, design, row: results_by_year(scenario, design))
     return _with_each(best, dict(every), YEAR)
 

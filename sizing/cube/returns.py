@@ -62,15 +62,23 @@ def baselines(cube: xr.Dataset, study: Study) -> Iterator[tuple[Index, Study, Ba
             yield designs.index, designs.study, baseline_of(designs.study, stored)
 
 
-def chosen_rows(best: xr.Dataset, index: Index) -> Iterator[tuple[Index, Row]]:
-    """Yield a scenario's chosen design for each ρ, with its place in `best`."""
-    columns = {str(name): held.values for name, held in best.data_vars.variables.items()}
-    # A swept size is a coordinate, where a fixed or a chosen size is a result.
-    for dimension in best[names.LPSP].dims[:-1]:
-        columns[str(dimension)] = best[dimension].broadcast_like(best[names.LPSP]).values
-    for place in ((*index, i) for i in range(best.sizes["rho"])):
-        if not np.isnan(columns[names.LPSP][place]):
-            yield place, {name: values[place] for name, values in columns.items()}
+class ChosenRows:
+    """The best designs as plain rows. Reading them from the Dataset once saves much time."""
+
+    def __init__(self, best: xr.Dataset) -> None:
+        columns = {str(name): held.values for name, held in best.data_vars.variables.items()}
+        # A swept size is a coordinate, where a fixed or a chosen size is a result.
+        sizes = best.variables[names.LPSP].sizes
+        for dimension in list(sizes)[:-1]:
+            along = best.variables[dimension].to_base_variable()
+            columns[str(dimension)] = along.set_dims(sizes).values
+        self._columns, self._rhos = columns, best.sizes["rho"]
+
+    def of(self, index: Index) -> Iterator[tuple[Index, Row]]:
+        """Yield a scenario's chosen design for each ρ, with its place in `best`."""
+        for place in ((*index, i) for i in range(self._rhos)):
+            if not np.isnan(self._columns[names.LPSP][place]):
+                yield place, {name: values[place] for name, values in self._columns.items()}
 
 
 def against_baseline(best: xr.Dataset, cube: xr.Dataset, study: Study) -> xr.Dataset:
@@ -80,9 +88,10 @@ def against_baseline(best: xr.Dataset, cube: xr.Dataset, study: Study) -> xr.Dat
     """
     columns = {name: np.full(best[names.LPSP].shape, np.nan) for name in names.AGAINST_BASELINE}
     messages: dict[Index, list[str]] = {}
+    rows, rho_count = ChosenRows(best), best.sizes["rho"]
     for index, scenario, baseline in baselines(cube, study):
         rhos: dict[str, list[str]] = {}
-        for place, row in chosen_rows(best, index):
+        for place, row in rows.of(index):
             figures, reasons = appraised(scenario, row, baseline)
             for name, value in figures.items():
                 if name not in columns:
@@ -91,7 +100,7 @@ def against_baseline(best: xr.Dataset, cube: xr.Dataset, study: Study) -> xr.Dat
             for reason in reasons:
                 rhos.setdefault(reason, []).append(f"{study.spec.objective.rho[place[-1]]:g}")
         messages[index] = [baseline.notice] + [
-            reason if len(own) == best.sizes["rho"] else f"At ρ = {', '.join(own)}: {reason}"
+            reason if len(own) == rho_count else f"At ρ = {', '.join(own)}: {reason}"
             for reason, own in rhos.items()
         ]
     if not messages:

@@ -10,6 +10,7 @@ from hybridsize.engine.series.notices import later_notices
 from hybridsize.engine.simulation import batch
 from hybridsize.engine.study.attributes import attributes
 from hybridsize.engine.study.study import Study
+from hybridsize.engine.study.sweep import Group
 
 MAX_SCENARIOS = 10_000
 
@@ -43,19 +44,14 @@ class Scenarios:
                 f"{study.source}: the sweep has {count:,} scenarios, but the limit is "
                 f"{MAX_SCENARIOS:,}. Sweep fewer values."
             )
-        groups: dict[tuple[int | None, ...], list[Index]] = {}
+        groups: dict[Group, list[Index]] = {}
         results: dict[str, dict[str, str]] = {}
         notices_by_seed: dict[Index, list[Sequence[str]]] = {}
         design_ns_of = {}
         for index, scenario in study.scenarios():
-            physical_position = tuple(
-                None if scenario.spec.is_price(axis.key) else position
-                for axis, position in zip(study.axes, index, strict=True)
-            )
             _refuse_clash_with_weather_years(study, scenario)
-            groups.setdefault(physical_position, []).append(index)
-            described = attributes(scenario)
-            results |= {name: described[name] for name in batch.result_names(scenario)}
+            groups.setdefault(scenario.sweep_place.group(scenario.spec), []).append(index)
+            results |= attributes(scenario, batch.result_names(scenario))
             positions = zip(study.axes, index, strict=True)
             apart_from_seeds = tuple(i for axis, i in positions if not axis.key.endswith(".seed"))
             notices_by_seed.setdefault(apart_from_seeds, []).append(scenario.notices)

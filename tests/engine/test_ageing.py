@@ -168,7 +168,7 @@ def test_a_given_forecast_grows_with_the_load():
     load *= inputs.load_efficiency / inputs.sources["load"].scale
     given = {"model": "file", "series": {"load": load}}
     exact, perfect = (cell.replace({"forecast": own}) for own in (given, {"model": "perfect"}))
-    ahead = [list(s.prepared_years(s.spec, s.prepared()))[2].data.ahead for s in (exact, perfect)]
+    ahead = [list(s.series.years(s.spec, s.prepared()))[2].data.ahead for s in (exact, perfect)]
     assert ahead[0].load == pytest.approx(ahead[1].load)
     assert simulate(exact, design).npc.item() == pytest.approx(simulate(perfect, design).npc.item())
 

@@ -125,7 +125,7 @@ class _Search:
 
     def score(self, designs: dict[str, Array], count: int) -> Array:
         """Simulate some designs, remember the best, and return their scores. Lower is better."""
-        spec, results = self.study.spec, batch.all_results(self.study, designs, count)
+        spec, results = self.study.spec, batch.shared_results(self.study, designs, count)
         missed = violation(spec.limits, results)
         cost = np.fmin(spec.objective.value(results, 1.0), _INFEASIBLE)
         best = np.lexsort((cost, missed))[0]
@@ -258,7 +258,7 @@ def _low_load_warnings(candidates: Study, row: Row) -> Iterator[str]:
 
 def _candidates(study: Study, settings: Settings) -> Study:
     """Return the study of the baseline's candidates. Its variables keep their names."""
-    candidates = study.replace(settings | {"baseline": {}, "objective.rho": 1})
+    candidates = study.variant(settings | {"baseline": {}, "objective.rho": 1})
     # The ends that suit the study's own optimum may be too low for a plant without renewables.
     ranges = candidates.with_upper_ends({}).starting_ranges
     name_of = {variable.key: variable.name for variable in study.variables}

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hybridsize.engine import names
+from hybridsize.engine.common.memo import Memo
 from hybridsize.engine.components.backup import FLEET
 from hybridsize.engine.components.flexible_load import FlexibleLoad
 from hybridsize.engine.components.storage import Storage
@@ -105,10 +106,12 @@ class LoadFollowing(TradingStrategy):
             totals[names.SERVED_KWH] = demands.served_kwh(all_kwh, unserved_kwh)
         return totals
 
-    def extra_results(self, plant: Plant, prepared: Prepared, results: Results) -> Results:
+    def extra_results(
+        self, plant: Plant, prepared: Prepared, results: Results, memo: Memo
+    ) -> Results:
         if demands.machines(plant, prepared.inputs):
             return {}  # the least fuel behind `control_gap` is known only for a fixed load
-        return super().extra_results(plant, prepared, results)
+        return super().extra_results(plant, prepared, results, memo)
 
     def warnings(self, plant: Plant, chosen: Totals, max_lpsp: float) -> Iterator[str]:
         yield from super().warnings(plant, chosen, max_lpsp)

@@ -10,6 +10,7 @@ import numpy as np
 
 from hybridsize.engine import names
 from hybridsize.engine.common.durations import written
+from hybridsize.engine.common.memo import Memo
 from hybridsize.engine.components.backup import Backup
 from hybridsize.engine.components.base import Component, ComponentTotals, Renewable
 from hybridsize.engine.components.fuel_cell import FuelCell
@@ -226,13 +227,17 @@ class Cascade(Strategy):
         first = bank.net_load.forecasts[0]
         return replay.Replay(plant, bank, first, 0, self._correction_h).traces(windows)
 
-    def extra_results(self, plant: Plant, prepared: Prepared, results: Results) -> Results:
+    def extra_results(
+        self, plant: Plant, prepared: Prepared, results: Results, memo: Memo
+    ) -> Results:
         """Replay a chosen design's computed sizes, to show what the storage's losses cost."""
         if _is_replay(plant):
             return {}
         sizes = {name: results[f"{name}_{d.size_name}"] for name, d in _devices(plant).items()}
-        replayed = self.simulate(plant.with_sizes(sizes), prepared, 1)
-        replayed[names.UNSERVED_KWH] *= prepared.inputs.load_efficiency
+        sized = plant.with_sizes(sizes)
+        replayed = dict(memo.get("replay", lambda: self.simulate(sized, prepared, 1)))
+        unserved_at_bus_kwh = replayed[names.UNSERVED_KWH]
+        replayed[names.UNSERVED_KWH] = unserved_at_bus_kwh * prepared.inputs.load_efficiency
         fuel = {
             f"{n}_replay_fuel": ComponentTotals(n, replayed)[names.FUEL]
             for n in plant.of_kind(Backup)
