@@ -12,6 +12,7 @@ from numba.core.typing import Context as TypingContext
 from numba.core.typing import Signature
 
 from hybridsize.kernels.cache import KernelCache, cache_folder
+from hybridsize.kernels.compiler import KernelCompiler, StepCompiler
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Given = ParamSpec("Given")
@@ -22,13 +23,13 @@ Lowering: TypeAlias = Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[i
 
 # Division vectorises only under NumPy's error model. Without Numba's runtime nothing counts
 # references inside a loop, and nothing can allocate: callers pass in all outputs and scratch.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
-_STEP_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_STEP_OPTIONS = {**_OPTIONS, "forceinline": True, "pipeline_class": StepCompiler}
 
 
 def kernel(function: Function) -> Function:
     """Compile an entry point. It is serial, releases the GIL, and is cached on disk if possible."""
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     folder = cache_folder()
     # The cache knows a kernel by its source, which does not show the values in a closure.
     if folder is not None and isinstance(function, FunctionType) and not function.__closure__:

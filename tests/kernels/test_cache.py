@@ -98,7 +98,7 @@ print(entry(1.0), sum(entry.stats.cache_misses.values()))
 def test_a_kernel_is_compiled_again_only_if_a_file_that_it_imports_changes(tmp_path):
     kernels = tmp_path / "hybridsize" / "kernels"
     kernels.mkdir(parents=True)
-    for name in ("__init__.py", "jit.py", "cache.py"):
+    for name in ("__init__.py", "jit.py", "cache.py", "compiler.py"):
         shutil.copy(ROOT / "kernels" / name, kernels)
     (kernels / "probe.py").write_text(
         "from hybridsize.kernels.jit import kernel\nfrom hybridsize.kernels.callee import inner\n"
