@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
-from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from hybridsize.engine.declare import Numbers, Results
@@ -24,6 +23,8 @@ from hybridsize.sizing.runs.advice import notices_on_choice
 from hybridsize.sizing.runs.corrections import salvage_notices
 from hybridsize.sizing.store import DONE, PROOF
 from hybridsize.sizing.store.blocks import Blocks
+from hybridsize.sizing.store.direct_reading import DirectVariables
+from hybridsize.sizing.store.lazy_arrays import LazyArray
 from hybridsize.sizing.store.scenarios import Index
 
 
@@ -70,7 +71,7 @@ class _Repricer:
     """
 
     def __init__(self, cube: xr.Dataset, old: Study, new: Study) -> None:
-        self.cube, self._last = cube, _LastPriced()
+        self._variables, self._last = DirectVariables(cube), _LastPriced()
         stored = sources(old, new)
         # Designs that differ only in a price that is now set are all alike.
         self.unvaried = [v.name for v in old.variables if v not in new.variables]
@@ -91,7 +92,7 @@ class _Repricer:
         """Return some designs of a scenario. `label` identifies them, for reuse."""
         if self._last.label != (index, label):
             selection = {**self.places[index], **dict(zip(self.sizes, places, strict=True))}
-            part = Part(self.cube, selection)
+            part = Part(self._variables, selection)
             self._last.priced = _Priced(self.scenarios[index], self.cost_names[index], part)
             self._last.label = index, label
         return self._last.priced
@@ -116,34 +117,20 @@ class _Repricer:
             out[rows] = self._priced(index, places, points[rows].tobytes())[name]
 
 
-class _Result(BackendArray):
-    """One result variable, in the form in which xarray reads arrays on demand."""
+class _Result(LazyArray):
+    """One result variable of the repriced cube."""
 
     def __init__(
         self, repricer: _Repricer, name: str, shape: tuple[int, ...], dtype: DTypeLike
     ) -> None:
-        self.repricer, self.name, self.shape, self.dtype = repricer, name, shape, np.dtype(dtype)
+        super().__init__(shape, dtype)
+        self.repricer, self.name = repricer, name
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
-        adapt, support = indexing.explicit_indexing_adapter, indexing.IndexingSupport
-        if isinstance(key, indexing.VectorizedIndexer):
-            return adapt(key, self.shape, support.VECTORIZED, self._points)
-        return adapt(key, self.shape, support.BASIC, self._box)
+    def fill_box(self, ranges: list[range], out: np.ndarray) -> None:
+        self.repricer.fill_box(self.name, ranges, out)
 
-    def _box(self, key: tuple[int | slice, ...]) -> np.ndarray:
-        picked = [range(length)[along] for length, along in zip(self.shape, key, strict=True)]
-        ranges = [p if isinstance(p, range) else range(p, p + 1) for p in picked]
-        out = np.empty([len(along) for along in ranges], self.dtype)
-        if out.size:
-            self.repricer.fill_box(self.name, ranges, out)
-        return out.reshape([len(p) for p in picked if isinstance(p, range)])
-
-    def _points(self, key: tuple[np.ndarray, ...]) -> np.ndarray:
-        places = np.broadcast_arrays(*key)
-        points = np.column_stack([along.ravel() for along in places]) % self.shape
-        out = np.empty(len(points), self.dtype)
+    def fill_points(self, points: np.ndarray, out: np.ndarray) -> None:
         self.repricer.fill_points(self.name, points, out)
-        return out.reshape(places[0].shape)
 
 
 def reprice(cube: xr.Dataset, overrides: Mapping[str, object]) -> xr.Dataset:

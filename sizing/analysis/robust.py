@@ -19,6 +19,7 @@ from hybridsize.engine.study.variables import Axis
 from hybridsize.sizing.cube import reading
 from hybridsize.sizing.cube.choice import Rank, along_rho, choose, least, spread_over
 from hybridsize.sizing.cube.reading import Designs, Region
+from hybridsize.sizing.execution.readers import in_parallel
 from hybridsize.sizing.search.base import search_of
 from hybridsize.sizing.store import DONE, EVALUATION
 
@@ -83,7 +84,7 @@ def _cross_checked(cube: xr.Dataset, study: Study) -> xr.Dataset:
     count = int(np.clip(count, _FEWEST_CANDIDATES, _MOST_CANDIDATES))
     table = np.unique(np.vstack([_candidates(designs, count) for designs in scenarios]), axis=0)
     columns = {variable.name: table[:, i] for i, variable in enumerate(study.variables)}
-    results = reading.in_parallel(
+    results = in_parallel(
         lambda d: batch.all_results(d.study, columns, len(table)) | columns, scenarios
     )
     dimensions = [*(axis.name for axis in study.axes), EVALUATION]
@@ -120,7 +121,7 @@ def _choose_for_all(group: list[Designs], needed: int) -> list[Rank]:
         winners = (least(total[rows]) for total in summed)
         return [Rank(shortfall.min(), value, part.first + int(rows[i])) for value, i in winners]
 
-    by_part = filter(None, reading.in_parallel(best_of, list(group[0].regions())))
+    by_part = filter(None, in_parallel(best_of, list(group[0].regions())))
     return [min(ranks) for ranks in zip(*by_part, strict=True)]
 
 

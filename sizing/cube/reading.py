@@ -8,7 +8,6 @@ import functools
 import json
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
@@ -18,9 +17,10 @@ from numpy.typing import ArrayLike, NDArray
 from hybridsize.engine.errors import InputError, refuse, suggest
 from hybridsize.engine.objective import Limit, within
 from hybridsize.engine.study.study import Study
-from hybridsize.sizing.execution.executors import local_cores
+from hybridsize.sizing.execution.readers import in_parallel
 from hybridsize.sizing.store import DONE, old_sun
 from hybridsize.sizing.store.blocks import Blocks
+from hybridsize.sizing.store.direct_reading import DirectVariables
 from hybridsize.sizing.store.provenance import stored_study
 from hybridsize.sizing.store.root import SITES
 from hybridsize.sizing.store.scenarios import Index
@@ -33,10 +33,7 @@ REPRICING_REMEDY = (
     "study again. To analyse one site in full, run it with --site ID."
 )
 
-_MOST_READERS = 8
-
 Found = TypeVar("Found")
-Task = TypeVar("Task")
 
 Selection = Mapping[str, int | slice | xr.Variable]  # positions along dimensions, as for `isel`
 Region = tuple[dict[str, slice], int]  # a run of consecutive cells, and the first of those cells
@@ -95,8 +92,8 @@ class Part(Mapping[str, np.ndarray]):
     broadcasts it. If the designs are consecutive, `first` is the cell of the first design.
     """
 
-    def __init__(self, cube: xr.Dataset, selection: Selection, first: int = 0) -> None:
-        self._variables, self._selection, self.first = cube.variables, selection, first
+    def __init__(self, variables: DirectVariables, selection: Selection, first: int = 0) -> None:
+        self._variables, self._selection, self.first = variables, selection, first
         self._read: dict[str, np.ndarray] = {}
         done = self._selected(DONE)
         self._dimensions, self.shape = done.dims, done.shape
@@ -139,6 +136,7 @@ class Designs:
         if DONE not in cube:
             raise InputError(f"the dataset has no variable {DONE}. Give the whole cube.")
         self.cube, self.index, self.study = cube, index, study.scenario(index)
+        self._variables = DirectVariables(cube)
         self._place = {axis.name: i for axis, i in zip(study.axes, index, strict=True)}
         self.sizes = {str(d): n for d, n in cube[DONE].sizes.items() if d not in self._place}
 
@@ -159,19 +157,11 @@ class Designs:
 
     def part(self, region: Selection, first: int) -> Part:
         """Select some designs, without reading them yet."""
-        return Part(self.cube, {**self._place, **region}, first)
+        return Part(self._variables, {**self._place, **region}, first)
 
     def scan(self, job: Callable[[Part], Found]) -> list[Found]:
         """Run a job on each part of the designs, and return the answers in order."""
         return in_parallel(lambda region: job(self.part(*region)), list(self.regions()))
-
-
-def in_parallel(job: Callable[[Task], Found], tasks: Sequence[Task]) -> list[Found]:
-    """Run a job for each task on a few threads, and return the answers in order."""
-    if len(tasks) < 2:
-        return [job(task) for task in tasks]
-    with ThreadPoolExecutor(min(local_cores(), _MOST_READERS)) as pool:
-        return list(pool.map(job, tasks))
 
 
 def scenarios_of(cube: xr.Dataset, study: Study) -> Iterator[Designs]:
@@ -189,9 +179,10 @@ def rows_at(cube: xr.Dataset, study: Study, found: Sequence[tuple[Designs, Cells
     if sizes := found[0][0].sizes:
         places |= zip(sizes, np.unravel_index(cells, tuple(sizes.values())), strict=True)
     selection = {name: xr.Variable(ROW, place) for name, place in places.items()}
+    variables = DirectVariables(cube)
 
     def column(name: Hashable) -> xr.Variable:
-        whole = cube.variables[name].to_base_variable()
+        whole = variables[name].to_base_variable()
         if not cells.size:
             return xr.Variable(ROW, np.empty(0, whole.dtype), whole.attrs)
         picked = whole.isel(selection, missing_dims="ignore")

@@ -27,7 +27,8 @@ from hybridsize.engine.names import (
 from hybridsize.engine.study.study import Study
 from hybridsize.sizing.analysis.tradeoffs import directions, frontier, limits_beside
 from hybridsize.sizing.cube.choice import chosen_designs
-from hybridsize.sizing.cube.reading import Designs, Part, Region, in_parallel
+from hybridsize.sizing.cube.reading import Designs, Part, Region
+from hybridsize.sizing.execution.readers import in_parallel
 from hybridsize.sizing.output import vocabulary
 from hybridsize.sizing.output.wording import (
     EXPORTS_COUNT,

@@ -25,7 +25,8 @@ from hybridsize.sizing.analysis.architectures import grid_results
 from hybridsize.sizing.analysis.pareto import unbeaten
 from hybridsize.sizing.analysis.repricing import reprice
 from hybridsize.sizing.analysis.tradeoffs import limits_beside
-from hybridsize.sizing.cube.reading import Designs, Region, in_parallel, rows_at, study_of
+from hybridsize.sizing.cube.reading import Designs, Region, rows_at, study_of
+from hybridsize.sizing.execution.readers import in_parallel
 from hybridsize.sizing.output.vocabulary import capital, duration, percent, with_cents
 from hybridsize.sizing.output.wording import Record, in_a_list, records
 from hybridsize.sizing.report import choices, labels

@@ -5,6 +5,7 @@ for each array. That would cost a run its second core, so this module writes the
 Zarr and xarray read them as usual.
 """
 
+import functools
 import math
 import struct
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -25,6 +26,8 @@ Place = tuple[int, ...]  # a chunk's position along each dimension of its array
 
 _BLOSC = Blosc(cname="lz4", clevel=1, shuffle=Blosc.SHUFFLE)
 _BLOSC_HEADER = struct.Struct("<4xI4xI")  # the size in bytes before and after compression
+# Any bytes followed by their own CRC32C have this CRC32C. So a file is checked without a copy.
+_CRC32C_RESIDUE = 0x48674BC7
 _FILL_VALUES = {"float64": "NaN", "int64": 0, "bool": False, "string": ""}
 _DATA_TYPES = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}  # by NumPy's kind
 
@@ -147,7 +150,7 @@ class StoredArray:
     name: str
     metadata: Metadata
 
-    @property
+    @functools.cached_property
     def chunk(self) -> tuple[int, ...]:
         """The shape of one chunk."""
         return chunk_shape(self.metadata)
@@ -170,7 +173,7 @@ class StoredArray:
         along = zip(place, self.chunk, self.metadata["shape"], strict=True)
         return tuple(slice(i * size, min((i + 1) * size, length)) for i, size, length in along)
 
-    def _padded(self, values: np.ndarray) -> np.ndarray:
+    def padded(self, values: np.ndarray) -> np.ndarray:
         """A whole chunk, with `values` in its first corner and the fill value elsewhere."""
         missing_dimensions = len(self.chunk) - values.ndim
         values = values.reshape((1,) * missing_dimensions + values.shape)
@@ -184,7 +187,7 @@ class StoredArray:
 
     def encoded(self, values: ArrayLike) -> bytes:
         """The file of a chunk that begins with these values."""
-        whole = self._padded(np.asarray(values))
+        whole = self.padded(np.asarray(values))
         if self.data_type == "string":
             raw = VLenUTF8().encode(whole.astype(object).ravel())
         else:
@@ -208,13 +211,12 @@ class StoredArray:
     def _intact_file(self, place: Sequence[int]) -> bytes | None:
         """A chunk's file, or None if it is missing, fails its checksum or has the wrong size."""
         chunk_file = self.folder.get(self.key(place)) or b""
-        compressed = chunk_file[:-CHECKSUM_BYTES]
-        if len(compressed) < _BLOSC_HEADER.size:
+        if len(chunk_file) < _BLOSC_HEADER.size + CHECKSUM_BYTES:
             return None
-        if google_crc32c.value(compressed) != stated_checksum(chunk_file):
+        if google_crc32c.value(chunk_file) != _CRC32C_RESIDUE:
             return None
-        raw_bytes, compressed_bytes = _BLOSC_HEADER.unpack_from(compressed)
-        if compressed_bytes != len(compressed):
+        raw_bytes, compressed_bytes = _BLOSC_HEADER.unpack_from(chunk_file)
+        if compressed_bytes + CHECKSUM_BYTES != len(chunk_file):
             return None
         if self.data_type == "string":
             return chunk_file
@@ -231,7 +233,7 @@ class StoredArray:
         chunk_file = self._intact_file(place)
         if chunk_file is None:
             return None
-        raw = _BLOSC.decode(chunk_file[:-CHECKSUM_BYTES])
+        raw = _BLOSC.decode(memoryview(chunk_file)[:-CHECKSUM_BYTES])
         if self.data_type == "string":
             return VLenUTF8().decode(raw).reshape(self.chunk)
         return np.frombuffer(raw, self.data_type).reshape(self.chunk)

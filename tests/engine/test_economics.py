@@ -1,11 +1,13 @@
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from hybridsize.engine import load_study, simulate
 from hybridsize.engine.components.base import ComponentTotals
+from hybridsize.engine.economics.models.discounting import annuity_factor
 from tests.support import BATTERY, DIESEL, PV, refusal, tables, traced
 
 STRAIGHT = {"economics": {"model": "straight_line"}}
@@ -80,3 +82,12 @@ def test_a_components_payments_add_up_to_the_net_present_cost():
     assert paid["om"] == [(year, 40) for year in range(1, 21)]
     present = sum(amount / 1.05**year for own in paid.values() for year, amount in own)
     assert present == pytest.approx(result.npc.item(), rel=1e-12)
+
+
+@pytest.mark.parametrize("rate", [0, 0.07])
+def test_the_annuity_factors_of_many_designs_equal_a_sum_of_their_payments(rate):
+    random = np.random.default_rng(0)
+    intervals = np.minimum(random.uniform(1, 30, (50, 100)), 12)
+    payments = random.integers(0, 4, intervals.shape).astype(float)
+    expected = sum((n <= payments) * (1 + rate) ** (-n * intervals) for n in (1, 2, 3))
+    np.testing.assert_allclose(annuity_factor(rate, intervals, payments), expected, rtol=1e-12)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from hybridsize import sizing
 from hybridsize.engine import InputError, evaluate, load_study
+from hybridsize.sizing.analysis import pareto
 from tests.support import PLANTS, cli, cli_json
 
 PLANT = PLANTS / "load_following.toml"
@@ -129,6 +130,19 @@ def test_the_frontier_equals_brute_force(cube, names):
     assert sorted(map(tuple, flat(sizing.frontier(cube, *names), *names) * signs)) == sorted(
         unbeaten
     )
+
+
+@pytest.mark.parametrize("count", [2, 3])
+@pytest.mark.parametrize("levels", [3, 40, 10**6])
+def test_the_front_of_many_rows_keeps_the_first_of_each_unbeaten_row(count, levels):
+    points = np.random.default_rng(levels).integers(levels, size=(50_000, count)).astype(float)
+    points[:, 0] += np.abs(points[:, 1] - levels) // 2  # so that the front has several rows
+    points[::7, -1] = np.inf
+    expected, rest = [], np.lexsort(points.T[::-1])
+    while rest.size:
+        expected.append(rest[0])
+        rest = rest[(points[rest] < points[rest[0]]).any(axis=1)]
+    assert pareto.unbeaten(list(points.T)).tolist() == expected
 
 
 @given(cube=cubes())
