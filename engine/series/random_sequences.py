@@ -1,5 +1,6 @@
 """Autocorrelated random sequences, and their mapping onto other distributions."""
 
+import itertools
 from enum import IntEnum
 
 import numpy as np
@@ -28,11 +29,11 @@ def random_numbers(seed: int, stream: Stream, year: int = 0) -> np.random.Genera
 
 def autoregressive(random: np.random.Generator, length: int, correlation: float) -> Array:
     """Return standard normal numbers, each correlated with the one before: an AR(1) process."""
-    from scipy.signal import lfilter  # slow to import
-
     shocks = random.standard_normal(length)
     shocks[1:] *= np.sqrt(1 - correlation**2)
-    return np.asarray(lfilter([1], [1, -correlation], shocks))
+    # SciPy's `lfilter` would do the same, but takes longer to import than many years take here.
+    sums = itertools.accumulate(shocks.tolist(), lambda last, shock: correlation * last + shock)
+    return np.fromiter(sums, float, length)
 
 
 def quantiles(values: Array) -> Array:

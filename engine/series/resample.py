@@ -1,6 +1,8 @@
 """Putting one series on a timeline, with its energy kept."""
 
+import functools
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -58,11 +60,15 @@ def onto(series: Series, timeline: Timeline) -> Array:
     return _means(series.values, offset_s / series.step_s, timeline, series.step_s)
 
 
-def calendar(series: Series) -> dict[tuple[int, int], int]:
+def calendar(series: Series) -> Mapping[tuple[int, int], int]:
     """For a series of a whole year, return the number of each (month, day), counted from 0."""
     days = round(series.span_s / DAY_S)
     # A year that a change of clock moved by some hours still consists of the same dates.
-    first = series.start.round("D")
+    return _numbered_days(series.start.round("D"), days)
+
+
+@functools.lru_cache(maxsize=16)  # the series of a study, and its sites, mostly share their dates
+def _numbered_days(first: pd.Timestamp, days: int) -> Mapping[tuple[int, int], int]:
     dates = pd.date_range(first, periods=days)
     month_and_day = zip(dates.month.tolist(), dates.day.tolist(), strict=True)
     return {date: number for number, date in reversed(list(enumerate(month_and_day)))}

@@ -84,8 +84,11 @@ class Sun:
 
     def at(self, part: slice) -> tuple[Array, Array, Array]:
         """Return zenith and azimuth in degrees, and the day of the year, for a run of steps."""
-        middle_s = (np.arange(part.start, part.stop) + 0.5) * self._step_s
-        zenith, azimuth, day = (np.interp(middle_s, self._knots_s, knots) for knots in self._path)
+        if self._step_s >= _SUN_STEP_S:  # the path has the middle of every step
+            zenith, azimuth, day = (knots[part].copy() for knots in self._path)
+        else:
+            middle_s = (np.arange(part.start, part.stop) + 0.5) * self._step_s
+            zenith, azimuth, day = (np.interp(middle_s, self._knots_s, own) for own in self._path)
         return zenith, azimuth % 360, day
 
 

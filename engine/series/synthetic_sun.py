@@ -7,6 +7,7 @@ distribution is too wide for the tropics, so `spread` narrows it. Hours follow t
 Aguiar and Collares-Pereira (1992), with the constants of J. Susanto's synthetic-solar.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -71,14 +72,17 @@ def _daily_clearness(mean: float, shares: Array, weights: Array) -> Array:
     if not DULLEST_DAY + 0.01 < mean < clearest - 0.01:
         return np.full(len(shares), mean)
 
-    def days(skew: float) -> Array:
-        position = np.log1p(shares * np.expm1(skew)) / skew if skew else shares
-        return DULLEST_DAY + (clearest - DULLEST_DAY) * position
+    def positions(skew: float) -> Array:
+        """Place each day between the dullest day, at 0, and the clearest day, at 1."""
+        return np.log1p(shares * math.expm1(skew)) / skew if skew else shares
+
+    mean_position = (mean - DULLEST_DAY) / (clearest - DULLEST_DAY)
+    weights = weights / weights.sum()
 
     def error_of_mean(skew: float) -> float:
-        return float((days(skew) * weights).sum() / weights.sum() - mean)
+        return float((positions(skew) * weights).sum()) - mean_position
 
-    return days(brentq(error_of_mean, -600, 600))
+    return DULLEST_DAY + (clearest - DULLEST_DAY) * positions(brentq(error_of_mean, -600, 600))
 
 
 def _hourly_clearness(daily: Array, height: Array, noise: Array) -> Array:
@@ -94,9 +98,9 @@ def _hourly_clearness(daily: Array, height: Array, noise: Array) -> Array:
     spread = spread * np.exp((3 * (k - 0.45) ** 2 + 16 * k**5) * (1 - height))
     correlation = 0.38 + 0.06 * np.cos(7.4 * k[:, 0] - 2.5)
     noise = noise.copy()
+    noise[:, 1:] *= np.sqrt(1 - correlation**2)[:, None]  # the part that is new in each hour
     for hour in range(1, HOURS):
-        fresh = np.sqrt(1 - correlation**2) * noise[:, hour]
-        noise[:, hour] = correlation * noise[:, hour - 1] + fresh
+        noise[:, hour] += correlation * noise[:, hour - 1]
     mean = level + gain * np.exp(-extinction / height)
     return np.clip(mean + spread * noise, 0.01, CLEAREST_HOUR)
 
@@ -116,9 +120,9 @@ def _horizontal(
     clearness = _hourly_clearness(daily, sky.height, random.standard_normal(sky.height.shape))
     # Each day is scaled to its energy. What that lifts above a clear sky goes to its other hours.
     for _ in range(8):
-        light = np.minimum(clearness, CLEAREST_HOUR) * sky.top_w_m2
-        given = np.maximum(light.mean(axis=1), 1e-300)
-        clearness = np.minimum(clearness, CLEAREST_HOUR) * (daily * top / given)[:, None]
+        clearness = np.minimum(clearness, CLEAREST_HOUR)
+        given = np.maximum((clearness * sky.top_w_m2).mean(axis=1), 1e-300)
+        clearness *= (daily * top / given)[:, None]
     return (clearness * sky.top_w_m2).ravel()
 
 

@@ -41,8 +41,9 @@ def warnings_on(best: xr.Dataset, study: Study, conclusive: bool) -> list[str]:
     """The warnings about the best designs of every scenario."""
     warnings = {}
     for index, scenario in study.scenarios():
-        rows = best.isel({axis.name: i for axis, i in zip(study.axes, index, strict=True)})
-        columns = {str(name): rows[name].values for name in rows.variables}
+        place = {axis.name: i for axis, i in zip(study.axes, index, strict=True)}
+        rows = best.isel(place) if place else best
+        columns = {str(name): variable.values for name, variable in rows.variables.items()}
         warnings[index] = [
             *_infeasibility_warnings(columns, scenario, conclusive),
             *_edge_warnings(columns, scenario),

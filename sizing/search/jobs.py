@@ -6,6 +6,7 @@ import socket
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -43,6 +44,8 @@ class Run:
     study: Study
     store: Store
     token: str
+
+    keeps_history: ClassVar[bool] = True  # whether the course of the search is stored
 
     def __reduce__(self) -> tuple[type["_RemoteRun"], tuple[Folder, str, dict[str, str]]]:
         return _RemoteRun, (self.store.folder, self.token, worker_code() | self.resolved)

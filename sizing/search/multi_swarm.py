@@ -215,7 +215,10 @@ class MultiSwarm:
     def _keys(self, points: Array) -> list[bytes]:
         """Return the bytes of each point's design. Adding 0.0 turns −0.0 into 0.0."""
         if self._last_keys[0] != (content := points.tobytes()):
-            self._last_keys = content, [row.tobytes() for row in self._space.designs(points) + 0.0]
+            designs = self._space.designs(points) + 0.0
+            whole, width = designs.tobytes(), designs.shape[1] * designs.itemsize
+            keys = [whole[row * width : (row + 1) * width] for row in range(len(designs))]
+            self._last_keys = content, keys
         return self._last_keys[1]
 
     def _known(self, points: Array) -> list[bool]:
@@ -223,25 +226,29 @@ class MultiSwarm:
         point.
         """
         keys = self._keys(points)
+        if len(set(keys)) == len(keys):
+            return [key in self._visited for key in keys]
         first = {key: i for i, key in reversed(list(enumerate(keys)))}
         return [key in self._visited or first[key] < i for i, key in enumerate(keys)]
 
     def propose(self) -> dict[str, Array]:
         """Return the designs on which particles stand and which were not proposed before."""
-        known, points, self._new_rows = len(self), [], []
+        known, self._new_rows = len(self), []
+        points = [np.empty((0, len(self._space.variables)))]
         for swarm in self._swarms:
             if swarm.searching:
                 particles = swarm.particles
                 if self.generation:
                     particles.avoid_known(self._known, swarm.global_best, self._space.spacing)
-                keys = self._keys(particles.position)
-                for point, key in zip(particles.position, keys, strict=True):
+                keys, on_new_designs = self._keys(particles.position), []
+                for particle, key in enumerate(keys):
                     if key not in self._visited:
                         self._visited.add(key)
                         self._new_rows.append(self._rows.setdefault(key, len(self._rows)))
-                        points.append(point)
+                        on_new_designs.append(particle)
+                points.append(particles.position[on_new_designs])
                 swarm.rows = [self._rows[key] for key in keys]
-        self._new_points = np.reshape(points, (len(points), len(self._space.variables)))
+        self._new_points = np.concatenate(points)
         unknown = self._new_points[np.array(self._new_rows) >= known]
         return self._space.columns(self._space.designs(unknown))
 

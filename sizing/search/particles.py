@@ -52,6 +52,9 @@ def _global_generator(seed: int) -> Iterator[None]:
     """Seed NumPy's global generator, from which pyswarms draws, and restore it afterwards."""
     with _GLOBAL_STATE:
         previous = np.random.get_state(legacy=False)  # noqa: NPY002
+        # NumPy restores the 624 words of its usual generator much sooner from a list.
+        if previous["bit_generator"] == "MT19937":
+            previous["state"]["key"] = previous["state"]["key"].tolist()
         np.random.seed(seed)  # noqa: NPY002
         try:
             yield
@@ -77,6 +80,7 @@ def principal_axes(points: Array) -> Array:
     """
     moments, count = _product(points.T, points).tolist(), points.shape[1]
     axes = np.eye(count).tolist()
+    all_rows = moments + axes
     negligible = 1e-12 * max((moments[i][i] for i in range(count)), default=0)
     for _ in range(_MAX_JACOBI_SWEEPS):
         turned = False
@@ -89,11 +93,13 @@ def principal_axes(points: Array) -> Array:
             tan = math.copysign(1, ratio) / (abs(ratio) + math.sqrt(ratio * ratio + 1))
             cos = 1 / math.sqrt(tan * tan + 1)
             sin = tan * cos
-            for row in (*moments, *axes):
-                row[p], row[q] = cos * row[p] - sin * row[q], sin * row[p] + cos * row[q]
-            pairs = list(zip(moments[p], moments[q], strict=True))
-            moments[p] = [cos * a - sin * b for a, b in pairs]
-            moments[q] = [sin * a + cos * b for a, b in pairs]
+            for row in all_rows:
+                at_p, at_q = row[p], row[q]
+                row[p], row[q] = cos * at_p - sin * at_q, sin * at_p + cos * at_q
+            row_p, row_q = moments[p], moments[q]
+            for i in range(count):
+                at_p, at_q = row_p[i], row_q[i]
+                row_p[i], row_q[i] = cos * at_p - sin * at_q, sin * at_p + cos * at_q
         if not turned:
             break
     return np.reshape(axes, (count, count))[:, np.argsort(np.diagonal(moments), kind="stable")]
@@ -133,9 +139,8 @@ class Particles:
         """Take the scores of the present positions, and move the particles by one generation."""
         backend, unmodified, nearest = _pyswarms()
         swarm = backend.Swarm(self.position, self._velocity, pbest_pos=self._personal_best)
-        swarm.pbest_cost, swarm.current_cost = np.split(
-            ranks(np.concatenate([self._personal_best_score, scores])), 2
-        )
+        all_ranks = ranks(np.concatenate([self._personal_best_score, scores]))
+        swarm.pbest_cost, swarm.current_cost = all_ranks.reshape(2, -1)
         improved = swarm.current_cost < swarm.pbest_cost
         self._personal_best_score[improved] = scores[improved]
         self._personal_best, best_ranks = backend.compute_pbest(swarm)

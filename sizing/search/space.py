@@ -28,12 +28,12 @@ class Space:
 
     variables: Sequence[Variable]
 
-    @property
+    @functools.cached_property
     def size(self) -> float:
         """The number of different designs."""
         return math.prod(math.inf if v.continuous else float(v.count) for v in self.variables)
 
-    @property
+    @functools.cached_property
     def spacing(self) -> Array:
         """The distance between neighbouring designs along each axis."""
         return np.array(
@@ -45,8 +45,11 @@ class Space:
         variable.
         """
         designs = np.empty_like(points)
+        continuous = self._continuous_axes
+        designs[:, continuous.axes] = continuous.values(points[:, continuous.axes])
         for axis, variable in enumerate(self.variables):
-            designs[:, axis] = _values(variable, points[:, axis])
+            if not variable.continuous:
+                designs[:, axis] = _stepped_values(variable, points[:, axis])
         for rating_axis, capacity_axis in self._battery_axes:
             # A battery without capacity is the same plant at any power rating.
             designs[designs[:, capacity_axis] == 0, rating_axis] = self.variables[rating_axis].low
@@ -58,6 +61,10 @@ class Space:
         for axis, variable in enumerate(self.variables):
             points[:, axis] = _shares(variable, designs[:, axis])
         return np.clip(points, 0, 1)
+
+    @functools.cached_property
+    def _continuous_axes(self) -> "_ContinuousAxes":
+        return _ContinuousAxes(self.variables)
 
     @functools.cached_property
     def _battery_axes(self) -> list[tuple[int, int]]:
@@ -74,6 +81,29 @@ class Space:
     def columns(self, designs: Array) -> dict[str, Array]:
         """Split rows of designs into one array for each variable, by name."""
         return {v.name: designs[:, axis].copy() for axis, v in enumerate(self.variables)}
+
+
+class _ContinuousAxes:
+    """The continuous variables. Every generation converts its points, so all axes go at once."""
+
+    def __init__(self, variables: Sequence[Variable]) -> None:
+        self.axes = np.flatnonzero([variable.continuous for variable in variables])
+        own = [variable for variable in variables if variable.continuous]
+        self._first = np.array([variable.first for variable in own], float)
+        self._high = np.array([variable.high for variable in own], float)
+        self._zero_end, self._flat_end = np.reshape([_flat_parts(v) for v in own], (-1, 2)).T
+        # A value is rounded as by `np.round`: scaled by a whole power of ten, and then back.
+        decimals = [_DIGITS - math.ceil(math.log10(v.high - v.first)) for v in own]
+        self._factor = np.array([float(10 ** max(count, 0)) for count in decimals])
+        self._divisor = np.array([float(10 ** max(-count, 0)) for count in decimals])
+
+    def values(self, shares: Array) -> Array:
+        """Convert shares of the axes to values. Both have a column for each continuous axis."""
+        along = (shares - self._flat_end) / (1 - self._flat_end)
+        values = self._first + along * (self._high - self._first)
+        rounded = np.rint(values * self._factor / self._divisor) / self._factor * self._divisor
+        in_range = np.minimum(np.maximum(rounded, self._first), self._high)
+        return np.where(shares < self._zero_end, 0.0, in_range)
 
 
 def _flat_parts(variable: Variable) -> tuple[float, float]:
@@ -100,14 +130,7 @@ def _shares(variable: Variable, values: Array) -> Array:
     return (indices + 0.5) / float(variable.count)
 
 
-def _values(variable: Variable, shares: Array) -> Array:
-    if variable.continuous:
-        first, high = variable.first, variable.high
-        zero_end, flat_end = _flat_parts(variable)
-        along = (shares - flat_end) / (1 - flat_end)
-        digits = _DIGITS - math.ceil(math.log10(high - first))
-        values = np.clip((first + along * (high - first)).round(digits), first, high)
-        return np.where(shares < zero_end, 0.0, values)
+def _stepped_values(variable: Variable, shares: Array) -> Array:
     indices = np.minimum(np.floor(shares * float(variable.count)), float(variable.count - 1))
     if variable.listed is None:
         return variable.at(indices)

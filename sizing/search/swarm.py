@@ -89,9 +89,10 @@ class Swarm(SequentialSearch):
             *run.store.attributes["notices"],
             *by_scenario(self._warnings, self.study),
         ]
-        run.store.add_group(
-            "convergence", _convergence(run.study, self.scenarios.shape, self._histories)
-        )
+        if run.keeps_history:
+            run.store.add_group(
+                "convergence", _convergence(run.study, self.scenarios.shape, self._histories)
+            )
 
 
 def _convergence(study: Study, shape: tuple[int, ...], histories: dict[Index, Array]) -> xr.Dataset:

@@ -143,6 +143,8 @@ class _MemoryRows(Rows):
 
 
 class _MemoryRun(Run):
+    keeps_history = False
+
     def rows(self, index: Index, survey: Survey) -> Rows:
         return _MemoryRows(self.store, index, self.study.scenario(index))
 
