@@ -163,13 +163,7 @@ def open_study(name: str, settings: list[str] | None, site: str | None = None) -
 
     if not is_store(name):
         study = engine.load_study(study_path(name), overrides(settings))
-        if site is None:
-            return study
-        from hybridsize.engine.sites.study import SitesStudy
-
-        if isinstance(study, SitesStudy):
-            notify(study.sites[study.sites.position_of(site)].notices)
-        return study.site(site)
+        return study if site is None else study.site(site)
 
     from hybridsize.sizing.sites.result import open_sites
     from hybridsize.sizing.store.backup import open_inputs

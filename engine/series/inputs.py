@@ -138,7 +138,8 @@ def read_sources(
     sources: Mapping[str, Source], site: Site, series_cache: SeriesCache, place: str
 ) -> InputSeries:
     """Read every source. A series that the study names replaces that series of a weather file."""
-    input_series = InputSeries({}, site, [], as_stored=series_cache.as_stored)
+    notices = list(series_cache.notices) if place == "series" else []
+    input_series = InputSeries({}, site, notices, as_stored=series_cache.as_stored)
     problems = list(unscaled_parts(sources, place))
 
     def reading_order(name: str) -> tuple[bool, bool]:

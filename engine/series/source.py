@@ -189,6 +189,7 @@ class SeriesCache:
     readings: dict[str, Reading] = field(default_factory=dict)
     as_stored: bool = False
     has_wide_sun: bool = False
+    notices: tuple[str, ...] = ()  # how the clock and the data of one of many sites were chosen
     _lock: threading.RLock = field(default_factory=threading.RLock)
 
     def read(self, name: str, source: Source, site: Site) -> Reading:
@@ -209,4 +210,5 @@ class SeriesCache:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         readings = dict(self.readings)
-        return SeriesCache, (self.folder, {}, readings, self.as_stored, self.has_wide_sun)
+        flags = self.as_stored, self.has_wide_sun
+        return SeriesCache, (self.folder, {}, readings, *flags, self.notices)

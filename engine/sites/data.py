@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -39,9 +39,15 @@ class SharedData:
     _opened: dict[str, dict[str, Places]] = field(default_factory=dict)
     _fingerprints: dict[str, str] = field(default_factory=dict)
 
-    def for_worker(self) -> "SharedData":
-        """A copy without the table, the datasets and anything that has been read."""
-        return SharedData(self.folder, self.series)
+    def for_worker(self, shared_files: Collection[str]) -> "SharedData":
+        """A copy without the table, the datasets and anything that has been read.
+
+        It keeps the fingerprints of the large data that all sites share. So a worker need not list
+        the files of a dataset again, and may read a copy of it that has other times of change.
+        """
+        large = (file for file in shared_files if not all(map(_is_small, self._paths(file))))
+        known = {file: self.fingerprint(file) for file in large}
+        return SharedData(self.folder, self.series, _fingerprints=known)
 
     def set_aside(self, settings: Mapping[str, object]) -> dict[str, object]:
         """Copy some settings, with a name in place of each DataFrame and each dataset of places."""
@@ -101,12 +107,22 @@ class SharedData:
     def fingerprint(self, file: str) -> str:
         """A text that changes with the data that a `file` key names."""
         if file not in self._fingerprints:
-            digest = hashlib.sha256()
-            with suppress(InputError, OSError):  # the site that reads the file will report this
-                for path in paths_of(file, self.folder):
-                    digest.update(_fingerprint(path))
-            self._fingerprints[file] = digest.hexdigest()[:16]
+            self._fingerprints[file] = _fingerprint_of_all(self._paths(file))
         return self._fingerprints[file]
+
+    def _paths(self, file: str) -> list[Path]:
+        try:
+            return paths_of(file, self.folder)
+        except (InputError, OSError):  # the site that reads the file will report this
+            return []
+
+
+def _fingerprint_of_all(paths: list[Path]) -> str:
+    digest = hashlib.sha256()
+    with suppress(OSError):
+        for path in paths:
+            digest.update(_fingerprint(path))
+    return digest.hexdigest()[:16]
 
 
 def _is_array_of_places(value: object) -> bool:
@@ -122,9 +138,13 @@ def _parts_of(variable: "xr.Variable") -> Iterator["xr.Variable"]:
     yield from (variable[first : first + length] for first in range(0, len(variable), length))
 
 
+def _is_small(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size <= _MOST_HASHED_BYTES
+
+
 def _fingerprint(path: Path) -> bytes:
     """A small file's content. For a large file or a folder, the sizes and the times of change."""
-    if path.is_file() and path.stat().st_size <= _MOST_HASHED_BYTES:
+    if _is_small(path):
         return path.read_bytes()
     files = sorted(path.rglob("*")) if path.is_dir() else [path]
     facts = [(own.st_size, own.st_mtime_ns) for own in map(Path.stat, filter(Path.is_file, files))]
@@ -138,8 +158,8 @@ class SiteCache(SeriesCache):
     only once for all the sites that name it.
     """
 
-    def __init__(self, shared: SharedData) -> None:
-        super().__init__(shared.folder, shared.series)
+    def __init__(self, shared: SharedData, notices: tuple[str, ...]) -> None:
+        super().__init__(shared.folder, shared.series, notices=notices)
         self._shared = shared
 
     def read(self, name: str, source: Source, site: Site) -> Reading:

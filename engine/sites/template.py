@@ -1,5 +1,6 @@
 """The part of a study that all sites share, and how one site's settings complete it."""
 
+import functools
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -50,9 +51,16 @@ class Template:
     is_dataset: bool = False  # whether the sites are the places of a dataset
 
     def for_worker(self) -> "Template":
-        return Template(
-            self.tree, self.source, self.data.for_worker(), self.columns, self.is_dataset
-        )
+        data = self.data.for_worker(self._shared_files)
+        return Template(self.tree, self.source, data, self.columns, self.is_dataset)
+
+    @functools.cached_property
+    def _shared_files(self) -> frozenset[str]:
+        return frozenset(_files_in(self.tree))
+
+    def _files_of(self, site: SiteInput) -> list[str]:
+        """Return the value of each key that names a file, in the study or in the site's row."""
+        return sorted(self._shared_files.union(_files_in(site.settings)))
 
     def tree_of(self, settings: Settings) -> Tree:
         """Return the tables of the study with these settings."""
@@ -83,7 +91,7 @@ class Template:
             tree = self.tree_of(site.settings)
         if isinstance(title := tree.get("name", ""), str) and "name" not in site.settings:
             tree["name"] = f"{title}: site {site.id}" if title else f"Site {site.id}"
-        return Study(tree, self.source, SiteCache(self.data))
+        return Study(tree, self.source, SiteCache(self.data, site.notices))
 
     def explained(self, site: SiteInput, error: InputError) -> list[str]:
         """Put the site's row in front of each problem, and the column if a cell is the cause."""
@@ -146,8 +154,8 @@ class Template:
 
     def digest(self, site: SiteInput) -> str:
         """Return a text that changes with a site's settings, and with the files that it reads."""
-        files = sorted({*_files_in(self.tree), *_files_in(site.settings)})
-        content = [site.settings, site.problems, [self.data.fingerprint(file) for file in files]]
+        fingerprints = [self.data.fingerprint(file) for file in self._files_of(site)]
+        content = [site.settings, site.problems, fingerprints]
         text = json.dumps(content, sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 

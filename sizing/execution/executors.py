@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import dask.system
 import dask.threaded
@@ -42,6 +42,13 @@ class Executor(Protocol):
 
     def map(self, job: Callable[[Task], Outcome], tasks: Sequence[Task]) -> Iterator[Outcome]:
         """Yield `job(task)` for each task, in the order in which the tasks finish."""
+
+
+@runtime_checkable
+class JoiningJob(Protocol[Outcome]):
+    """A job for which a cluster may yield the outcomes of several tasks as one outcome."""
+
+    def joined(self, parts: Sequence[Outcome]) -> Outcome: ...
 
 
 def local_cores() -> int:
@@ -204,4 +211,5 @@ class _Bundle(Generic[Task, Outcome]):
         self.job, self.tasks = job, tasks
 
     def __call__(self) -> list[Outcome]:
-        return [self.job(task) for task in self.tasks]
+        outcomes = [self.job(task) for task in self.tasks]
+        return [self.job.joined(outcomes)] if isinstance(self.job, JoiningJob) else outcomes

@@ -17,7 +17,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import IO, Generic, NamedTuple, TypeVar, cast
 
 from hybridsize.sizing.execution.executors import WorkerError, local_cores
@@ -33,6 +33,12 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 
 class _Failure(NamedTuple):
     error: BaseException
+
+
+class _Import(NamedTuple):
+    """A message that needs no answer. To unpickle the class, a worker imports its module."""
+
+    job_class: type
 
 
 def _send(pipe: IO[bytes], message: object) -> None:
@@ -52,6 +58,12 @@ class _Worker(Generic[Task, Outcome]):
             env=environment,
             start_new_session=True,  # Ctrl-C is for this process alone
         )
+
+    def import_for(self, job_class: type) -> None:
+        """Let the worker begin the imports that a job needs, and do not wait for it."""
+        assert self._process.stdin
+        with suppress(OSError):  # `ask` will report that the worker has ended
+            _send(self._process.stdin, _Import(job_class))
 
     def ask(self, message: object) -> Outcome:
         """Send the job or a task, and wait for the answer."""
@@ -110,15 +122,32 @@ class Processes:
 
     def __init__(self, workers: int | None = None) -> None:
         self.cores = workers or local_cores()
+        self._started_early: list[_Worker[object, object]] = []
+
+    @contextmanager
+    def starting(self, job_class: type, most: int) -> Iterator[None]:
+        """Start up to `most` other processes now, for the next `map` inside the block.
+
+        Their imports take seconds, in which this process can prepare the tasks.
+        """
+        try:
+            for _ in range(min(self.cores - 1, most)):
+                self._started_early.append(_Worker())
+                self._started_early[-1].import_for(job_class)
+            yield
+        finally:
+            while self._started_early:
+                self._started_early.pop().end()
 
     def map(self, job: Callable[[Task], Outcome], tasks: Sequence[Task]) -> Iterator[Outcome]:
-        work, workers = _Work(job, tasks), list[_Worker[Task, Outcome]]()
-        threads, started_s = [work.start(None)], time.monotonic()
+        workers = cast(list[_Worker[Task, Outcome]], self._started_early)
+        work, self._started_early = _Work(job, tasks), []
+        threads, started_s = [work.start(own) for own in (None, *workers)], time.monotonic()
         answered = 0
         try:
             while answered < len(tasks):
-                if not workers and time.monotonic() - started_s > _WORTH_A_PROCESS_S:
-                    for _ in range(min(self.cores - 1, work.waiting.qsize())):
+                if time.monotonic() - started_s > _WORTH_A_PROCESS_S:
+                    for _ in range(min(self.cores - 1, work.waiting.qsize()) - len(workers)):
                         workers.append(_Worker())
                         threads.append(work.start(workers[-1]))
                 try:
@@ -150,7 +179,8 @@ def serve() -> None:
     def listen() -> None:
         try:
             while True:
-                messages.put(pickle.load(sys.stdin.buffer))
+                if not isinstance(message := pickle.load(sys.stdin.buffer), _Import):
+                    messages.put(message)
         except EOFError:
             os._exit(0)
         except BaseException as error:

@@ -140,19 +140,21 @@ def _run_sites(
     overwrite: bool,
     progress: Callable[[int, int], None] | None,
 ) -> Result:
-    from hybridsize.sizing.sites.running import SitesRun, executor_for  # it builds on this layer
+    from hybridsize.sizing.sites import running  # it builds on this layer
 
-    this_run, executor = SitesRun(study, folder), executor_for(study, client, workers)
-    try:
-        with writing(folder) as token:
-            try:
-                return this_run.complete(held_by(folder, token), executor, overwrite, progress)
-            finally:
-                _refuse_if_taken_over(folder, token)
-    except (InputError, RunError):
-        raise
-    except Exception as error:
-        raise _run_error(error, folder, this_run.has_started) from error
+    executor = running.executor_for(study, client, workers)
+    with running.workers_starting(study, executor):
+        this_run = running.SitesRun(study, folder)
+        try:
+            with writing(folder) as token:
+                try:
+                    return this_run.complete(held_by(folder, token), executor, overwrite, progress)
+                finally:
+                    _refuse_if_taken_over(folder, token)
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            raise _run_error(error, folder, this_run.has_started) from error
 
 
 def _run_error(error: Exception, folder: Folder, has_started: bool) -> RunError:

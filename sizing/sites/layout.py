@@ -1,10 +1,10 @@
 """The dataset of a run: the sites' coordinates, and their results along them."""
 
-import json
 import math
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
@@ -15,20 +15,22 @@ from hybridsize.engine.series.reading import Records
 from hybridsize.engine.sites.datasets import COORDINATE_NAMES
 from hybridsize.engine.sites.keys import LATITUDE, LONGITUDE
 from hybridsize.engine.sites.study import SitesStudy
-from hybridsize.engine.sites.template import SiteInput
 from hybridsize.engine.study.attributes import attributes
 from hybridsize.sizing.cube.choice import RHO
 from hybridsize.sizing.sites import outcomes
 from hybridsize.sizing.sites.outcomes import DIGEST, SITE_ID, STATUS, TEXTS, Outcomes
+from hybridsize.sizing.sites.preparing import PreparedRows
 from hybridsize.sizing.sites.tasks import LOCATION
 from hybridsize.sizing.store import DONE
 
-SITE, SETTINGS = "site", "site_settings"
-BOOKKEEPING = (DONE, DIGEST, SETTINGS, outcomes.NOTICES)  # stored, but not part of `best`
+SITE, SETTINGS, ROW_NOTICES = "site", "site_settings", "site_row_notices"
+# These are stored, but are not part of `best`.
+BOOKKEEPING = (DONE, DIGEST, SETTINGS, ROW_NOTICES, outcomes.NOTICES)
 
-_SAFE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
+_LONGEST_NAME = 56  # letters; a letter takes up to four bytes, and a file's name up to 255
+_CODE = re.compile(r"0\d|\+\d|\d{16}")  # such as a postal code, or a telephone number
 _DEVICE_NAME = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)  # no folder on Windows
-_RESERVED = (SITE, SETTINGS, DONE, "rho", "bound", "gap", "sites", *TEXTS, *LOCATION)
+_RESERVED = (SITE, *BOOKKEEPING, "rho", "bound", "gap", "sites", *TEXTS, *LOCATION)
 
 
 def site_dimensions(data: xr.Dataset) -> tuple[str, ...]:
@@ -52,14 +54,12 @@ def _text_array(texts: Sequence[str], shape: Sequence[int]) -> np.ndarray:
     return np.array(texts, object).reshape(shape)
 
 
-def coordinates_of(
-    study: SitesStudy, sites: Sequence[SiteInput], digests: Sequence[str]
-) -> xr.Dataset:
+def coordinates_of(study: SitesStudy, rows: PreparedRows) -> xr.Dataset:
     """Return all that is known before any site is sized."""
     places, described = study.sites.places, attributes(study)
     dimensions = (SITE,) if places is None else tuple(places.dimensions)
-    shape = (len(sites),) if places is None else places.shape
-    ids = _text_array([site.id for site in sites], shape)
+    shape = (len(study.sites),) if places is None else places.shape
+    ids = _text_array(study.sites.ids, shape)
     found: dict[str, xr.Variable] = {}
     if places is not None:
         for name in dimensions:
@@ -71,8 +71,8 @@ def coordinates_of(
     for axis in study.axes:
         found[axis.name] = xr.Variable(axis.name, axis.labels(), described[axis.name])
     found["rho"] = xr.Variable("rho", np.array(study.spec.objective.rho, float), RHO)
-    for name, dotted in zip(LOCATION, (LATITUDE, LONGITUDE), strict=True):
-        degrees = _degrees(study, sites, name, dotted).reshape(shape)
+    for name, of_studies in zip(LOCATION, (rows.latitudes, rows.longitudes), strict=True):
+        degrees = _degrees(study.sites.records, name, of_studies).reshape(shape)
         found.setdefault(name, xr.Variable(dimensions, degrees, LOCATION[name]))
 
     taken = {name.casefold() for name in (*_RESERVED, *described, *found)}
@@ -83,10 +83,14 @@ def coordinates_of(
             values = _column_values(study.sites.records, column).reshape(shape)
             found[name] = xr.Variable(dimensions, values, {"long_name": column})
 
-    settings = [json.dumps(site.settings, default=str) for site in sites]
+    texts = {
+        SETTINGS: (rows.settings, "the site's own keys"),
+        ROW_NOTICES: (rows.notices, "the notices on the site's row, one on each line"),
+        DIGEST: (rows.digests, TEXTS[DIGEST]),
+    }
     bookkeeping = {
-        SETTINGS: (dimensions, _text_array(settings, shape), {"long_name": "the site's own keys"}),
-        DIGEST: (dimensions, _text_array(digests, shape), {"long_name": TEXTS[DIGEST]}),
+        name: (dimensions, _text_array(own, shape), {"long_name": meaning})
+        for name, (own, meaning) in texts.items()
     }
     return xr.Dataset(bookkeeping, found)
 
@@ -107,41 +111,40 @@ def _is_there_already(study: SitesStudy, column: str, dimensions: Collection[str
     return is_location or column == listing.id_column
 
 
-def _degrees(study: SitesStudy, sites: Sequence[SiteInput], part: str, dotted: str) -> np.ndarray:
+def _degrees(records: Records, part: str, of_studies: Sequence[float]) -> np.ndarray:
     """Return each site's latitude or longitude: that of its study, or else of a plain column."""
-    listing, limit = study.sites, 90 if part == "latitude" else 180
-    given = (listing.template.setting(site.settings, dotted) for site in sites)
-    degrees = np.array([own if isinstance(own, int | float) else np.nan for own in given], float)
-    for column in listing.records.columns:
-        if column.lower() in COORDINATE_NAMES[part]:
-            values = _column_values(listing.records, column)
+    degrees, limit = np.array(of_studies, float), 90 if part == "latitude" else 180
+    for column in records.columns:
+        if column.lower() in COORDINATE_NAMES[part] and np.isnan(degrees).any():
+            values = _column_values(records, column)
             if values.dtype != object:
                 degrees = np.where(np.isnan(degrees), values, degrees)
     return np.where(np.abs(degrees) <= limit, degrees, np.nan)
 
 
 def _free_name(column: str, taken: Collection[str]) -> str:
-    """Return a column's name, or `input_NAME` if that name is taken or unsafe for a file."""
-    is_safe = _SAFE_NAME.fullmatch(column) and not _DEVICE_NAME.fullmatch(column)
-    if is_safe and column.casefold() not in taken:
+    """Return a column's name, or `input_NAME` if that name is taken or unsafe for a file.
+
+    A safe name holds only letters of any script, digits and underscores, and begins with a letter.
+    """
+    column = unicodedata.normalize("NFC", column)
+    is_word = column.isidentifier() and column[0].isalpha() and len(column) <= _LONGEST_NAME
+    if is_word and not _DEVICE_NAME.fullmatch(column) and column.casefold() not in taken:
         return column
-    letters = unicodedata.normalize("NFKD", column)
-    without_accents = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    stem = "input_" + re.sub(r"[^A-Za-z0-9]+", "_", without_accents).strip("_")[:50]
+    # Unlike `isalnum`, `isidentifier` accepts the vowel signs of scripts such as Devanagari.
+    words = "".join(own if f"a{own}".isidentifier() else " " for own in column).split()
+    stem = "input_" + ("_".join(words).strip("_")[:_LONGEST_NAME] or "column")
     names = (stem if number == 1 else f"{stem}_{number}" for number in range(1, len(taken) + 3))
     return next(name for name in names if name.casefold() not in taken)
 
 
 def _column_values(records: Records, column: str) -> np.ndarray:
     """Return a column as numbers, or as text if any cell is text or a code such as 007."""
-    positions = range(len(records.rows))
-    texts = [records.text(column, position) for position in positions]
-    if not any(re.match(r"0\d|\+\d|\d{16}", text) or text.endswith("%") for text in texts):
-        try:
-            return np.array([records.number(column, position) for position in positions], float)
-        except InputError:
-            pass
-    return np.array(texts, object)
+    shapes = records.shapes(column)
+    if not any(_CODE.match(shape) or shape.endswith("%") for shape in shapes):
+        with suppress(InputError):
+            return records.numbers(column)
+    return np.array(records.texts(column), object)
 
 
 def with_outcomes(coordinates: xr.Dataset, known: Outcomes) -> xr.Dataset:

@@ -16,13 +16,15 @@ def grouped(ids: Sequence[str], messages: Sequence[str]) -> list[str]:
 
     `messages` holds each site's messages, one on each line. The most frequent kind comes first.
     """
-    kind_of: dict[str, str] = {}
+    kind_of: dict[bytes, str] = {}
     examples: dict[str, dict[str, str]] = {}  # for each kind: a message of each site
     for site_id, lines in zip(ids, messages, strict=True):
         for line in lines.splitlines():
-            if line not in kind_of:
-                kind_of[line] = _PARTICULARS.sub("#", line)
-            examples.setdefault(kind_of[line], {}).setdefault(site_id, line)
+            # Many lines differ only in their digits. The slow pattern is applied to one of them.
+            without_digits = line.encode(errors="replace").translate(None, b"0123456789")
+            if without_digits not in kind_of:
+                kind_of[without_digits] = _PARTICULARS.sub("#", line)
+            examples.setdefault(kind_of[without_digits], {}).setdefault(site_id, line)
     kinds = sorted(examples.values(), key=len, reverse=True)
     lines_out = [_summary(of_sites, len(ids)) for of_sites in kinds[:_MOST_KINDS]]
     if len(kinds) > _MOST_KINDS:

@@ -59,7 +59,7 @@ class SitesResult(Result):
     _whole: xr.Dataset  # with the arrays that only a later run needs
 
     def __init__(self, path: str, whole: xr.Dataset) -> None:
-        best = whole.drop_vars(layout.BOOKKEEPING)
+        best = whole.drop_vars(layout.BOOKKEEPING, errors="ignore")
         vars(self).update(path=path, cube=best, _best=best, _whole=whole)
 
     @classmethod
@@ -244,16 +244,21 @@ class SitesResult(Result):
         if (status := row[outcomes.STATUS].item()) in (outcomes.FAILED, outcomes.SKIPPED):
             message = row[outcomes.MESSAGE].item()
             raise InputError(f"{self.path}: site {own_id} has the status {status}. {message}")
-        settings = json.loads(self._whole[layout.SETTINGS].values.ravel()[position])
-        site = SiteInput(own_id, f"site {own_id}", settings)
+        settings = json.loads(self._text_of(layout.SETTINGS, position))
+        notices = tuple(self._text_of(layout.ROW_NOTICES, position).splitlines())
+        site = SiteInput(own_id, f"site {own_id}", settings, notices=notices)
         tree = json.loads(attributes["shared_study"])
         template = Template(tree, attributes["source"], self._data())
-        if template.digest(site) != self._whole[outcomes.DIGEST].values.ravel()[position]:
+        if template.digest(site) != self._text_of(outcomes.DIGEST, position):
             raise InputError(
                 f"{self.path}: the data files of site {own_id} have changed since the run, or are "
                 f"no longer in {template.data.folder}. Run the study again with the same output."
             )
         return template.study_of(site)
+
+    def _text_of(self, name: str, position: int) -> str:
+        """Return one site's entry in an array of text, or "" if an older store lacks the array."""
+        return str(self._whole[name].values.ravel()[position]) if name in self._whole else ""
 
 
 def open_sites(path: str | os.PathLike[str]) -> SitesResult | None:

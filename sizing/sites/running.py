@@ -7,7 +7,7 @@ import os
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import TYPE_CHECKING
 
 import xarray as xr
@@ -16,16 +16,17 @@ from hybridsize.engine import __version__
 from hybridsize.engine.declare import sections
 from hybridsize.engine.errors import InputError, listed, shown
 from hybridsize.engine.sites.study import SitesStudy
-from hybridsize.engine.sites.template import SiteInput, Template
+from hybridsize.engine.sites.template import Template
 from hybridsize.engine.study.file import flat_sweep
 from hybridsize.sizing.execution.executors import Cluster, Executor, Threads
 from hybridsize.sizing.execution.processes import Processes
 from hybridsize.sizing.search.base import Search
 from hybridsize.sizing.sites import layout, outcomes
 from hybridsize.sizing.sites.outcomes import Outcomes
+from hybridsize.sizing.sites.preparing import PreparedRows, prepared_rows
 from hybridsize.sizing.sites.result import SitesResult, summary_attributes
 from hybridsize.sizing.sites.store import SitesStore
-from hybridsize.sizing.sites.tasks import Job, Task, checked_search, task_for
+from hybridsize.sizing.sites.tasks import Job, SharedTemplate, Task, checked_search, task_for
 from hybridsize.sizing.store import FORMAT_VERSION, root, target
 from hybridsize.sizing.store.folder import Folder
 from hybridsize.sizing.store.installation import model_code
@@ -38,6 +39,7 @@ _TASK_S = 1.0  # the time that one task should take
 _SITE_OVERHEAD_S = 0.06  # roughly, for a site's series, search and choice
 _USUAL_DESIGNS = 3000  # of a search that does not try every design
 _TASKS_PER_CORE = 4  # at least, so that no core waits long for another
+_SITES_WORTH_A_PROCESS = 30  # they take about as long as the start of a process
 _SAVE_EVERY_S = 2.0  # or else every hundredth of the time so far, which keeps the journal short
 
 
@@ -54,9 +56,6 @@ class SitesRun:
                     "does not replace. Choose another output, or delete that store."
                 )
         self._example = study.first_valid(checked_search)
-        self._sites = list(study.sites)
-        self._digests = [study.sites.template.digest(site) for site in self._sites]
-        self._coordinates = layout.coordinates_of(study, self._sites, self._digests)
 
     def complete(
         self,
@@ -71,7 +70,10 @@ class SitesRun:
         if old is not None and not overwrite:
             damage = old.damage()
             known = self._resumed(old, store, damage)
-        waiting = self._waiting(known)
+        rows = prepared_rows(self.study.sites, executor)
+        known, waiting = _matched(known, self.study.sites.ids, rows.digests)
+        coordinates = layout.coordinates_of(self.study, rows)
+        store.attributes["table"] = _digest_of(coordinates)
         has_same_table = old is not None and old.attributes["table"] == store.attributes["table"]
         if old and old.status == "complete" and has_same_table and not (waiting or damage):
             old.remove_journal()
@@ -80,10 +82,10 @@ class SitesRun:
         if old is not None and old.status == "complete" and len(known):
             store.remove_journal()
             store.append(known)
-        store.write(self._coordinates, "running", old.stale_names() if old else [])
+        store.write(coordinates, "running", old.stale_names() if old else [])
         self.has_started = True
-        parts = [known, *self._sized(waiting, store, executor, progress)]
-        data = layout.with_outcomes(self._coordinates, Outcomes.joined(parts))
+        parts = [known, *self._sized(rows, waiting, store, executor, progress)]
+        data = layout.with_outcomes(coordinates, Outcomes.joined(parts))
         store.attributes |= summary_attributes(data, self.study.notices)
         store.write(data, "complete", store.stale_names())
         store.remove_journal()
@@ -107,7 +109,6 @@ class SitesRun:
             "model_code": json.dumps(model_code()),
             "notices": list(study.notices),
             "run": uuid.uuid4().hex,
-            "table": _digest_of(self._coordinates),
         }
 
     def _resumed(self, old: SitesStore, store: SitesStore, damage: list[str]) -> Outcomes:
@@ -126,27 +127,19 @@ class SitesRun:
                 f"{self.folder.url} holds results of sites that {self.study.sites.name} no longer "
                 f"has: {listed(removed, 200)}. Put them back, or use another -o, or --overwrite."
             )
-        positions, keys = known.positions(), zip(self.study.sites.ids, self._digests, strict=True)
-        return known.at([positions[key] for key in keys if key in positions])
-
-    def _waiting(self, known: Outcomes) -> list[int]:
-        """Return the positions of the sites that are new, changed, or have failed before."""
-        statuses = known.texts[outcomes.STATUS]
-        done = {key for key, at in known.positions().items() if statuses[at] != outcomes.FAILED}
-        keys = zip(self.study.sites.ids, self._digests, strict=True)
-        return [position for position, key in enumerate(keys) if key not in done]
+        return known
 
     def _sized(
         self,
+        rows: PreparedRows,
         waiting: Sequence[int],
         store: SitesStore,
         executor: Executor,
         progress: Callable[[int, int], None] | None,
     ) -> list[Outcomes]:
         """Size some sites, and add their outcomes to the journal every few seconds."""
-        template, total = self.study.sites.template, len(self._sites)
-        sites, digests = [self._sites[at] for at in waiting], [self._digests[at] for at in waiting]
-        tasks = tasks_of(template, sites, digests, site_seconds(self._example), executor.cores)
+        template, total = self.study.sites.template, len(self.study.sites)
+        tasks = tasks_of(template, rows, waiting, site_seconds(self._example), executor.cores)
         done, started_s = total - len(waiting), time.monotonic()
         saved: list[Outcomes] = []
         unsaved: list[Outcomes] = []
@@ -154,7 +147,7 @@ class SitesRun:
         if progress:
             progress(done, total)
         try:
-            for part in executor.map(Job(template.for_worker()), tasks):
+            for part in executor.map(Job(SharedTemplate.of(template)), tasks):
                 unsaved.append(part)
                 done, now_s = done + len(part), time.monotonic()
                 if now_s - saved_s >= max(_SAVE_EVERY_S, min((now_s - started_s) / 100, 60)):
@@ -170,6 +163,23 @@ class SitesRun:
         return saved
 
 
+def _matched(
+    stored: Outcomes, ids: Sequence[str], digests: Sequence[str]
+) -> tuple[Outcomes, Sequence[int]]:
+    """Return the stored outcomes that still hold, and the positions of the sites to size.
+
+    Those sites are new, or have changed, or have failed before.
+    """
+    if not len(stored):
+        return stored, range(len(ids))
+    positions, statuses = stored.positions(), stored.texts[outcomes.STATUS]
+    found = [positions.get(key) for key in zip(ids, digests, strict=True)]
+    waiting = [
+        site for site, at in enumerate(found) if at is None or statuses[at] == outcomes.FAILED
+    ]
+    return stored.at([at for at in found if at is not None]), waiting
+
+
 def executor_for(study: SitesStudy, client: "Client | None", workers: int | None) -> Executor:
     """A site spends much of its time in Python, so local cores need processes of their own."""
     if client is not None:
@@ -180,18 +190,24 @@ def executor_for(study: SitesStudy, client: "Client | None", workers: int | None
     return Processes(workers) if is_built_in else Threads(workers)
 
 
+def workers_starting(study: SitesStudy, executor: Executor) -> AbstractContextManager[None]:
+    """Start the local worker processes that a run surely needs, before the study is checked."""
+    if not isinstance(executor, Processes):
+        return nullcontext()
+    return executor.starting(Job, len(study.sites) // _SITES_WORTH_A_PROCESS)
+
+
 def tasks_of(
-    template: Template,
-    sites: Sequence[SiteInput],
-    digests: Sequence[str],
-    site_s: float,
-    cores: int,
+    template: Template, rows: PreparedRows, positions: Sequence[int], site_s: float, cores: int
 ) -> list[Task]:
-    """Cut the sites into groups of neighbours. The groups shrink toward the end of the run."""
+    """Cut some sites into groups of neighbours. The groups shrink toward the end of the run."""
+    sites = [rows.pickled_sites[at] for at in positions]
+    digests = [rows.digests[at] for at in positions]
+    usual_count = math.ceil(_TASK_S / site_s)
     tasks, first = [], 0
     while first < len(sites):
         near_the_end = (len(sites) - first) // (_TASKS_PER_CORE * cores)
-        group = slice(first, first + max(min(math.ceil(_TASK_S / site_s), near_the_end), 1))
+        group = slice(first, first + max(min(usual_count, near_the_end), 1))
         tasks.append(task_for(template, sites[group], digests[group]))
         first = group.stop
     return tasks
@@ -203,9 +219,10 @@ def _digest_of(coordinates: xr.Dataset) -> str:
     for name, variable in coordinates.variables.items():
         values = variable.values
         digest.update(f"{name} {variable.sizes} {variable.attrs}".encode())
-        digest.update(
-            repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
-        )
+        if values.dtype == object:
+            digest.update("\0".join(values.ravel().tolist()).encode(errors="replace"))
+        else:
+            digest.update(values.tobytes())
     return digest.hexdigest()[:32]
 
 

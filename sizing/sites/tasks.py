@@ -1,10 +1,11 @@
 """The work on a group of sites, in this process or on a worker."""
 
+import pickle
 import socket
 import threading
 import uuid
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -36,40 +37,42 @@ _this_thread = threading.local()
 
 
 class Task(NamedTuple):
-    sites: Sequence[SiteInput]
+    pickled_sites: Sequence[bytes]  # each is a `SiteInput`
     digests: Sequence[str]
     datasets: dict[str, Places]  # these sites' part of each dataset that came from Python
 
 
-def task_for(template: Template, sites: Sequence[SiteInput], digests: Sequence[str]) -> Task:
-    wanted = template.places_of(sites) if template.data.datasets else {}
+def task_for(template: Template, pickled_sites: Sequence[bytes], digests: Sequence[str]) -> Task:
+    if not template.data.datasets:
+        return Task(pickled_sites, digests, {})
+    wanted = template.places_of(list(map(pickle.loads, pickled_sites)))
     parts = {
         name: places.only(wanted[places])
         for name, places in template.data.datasets.items()
         if places in wanted
     }
-    return Task(sites, digests, parts)
+    return Task(pickled_sites, digests, parts)
 
 
 @dataclass(frozen=True)
-class Job:
-    """Sizes the sites of a task. Each thread keeps the files that it has read for its next task."""
+class SharedTemplate:
+    """The template as tasks carry it. Each thread keeps the files it has read for its next task."""
 
     template: Template
-    sizes: bool = True  # False only checks each site
-    driver: dict[str, str] = field(default_factory=worker_code)
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    driver: dict[str, str]  # the versions and digests of the driver's code
+    token: str
 
-    def __call__(self, task: Task) -> Outcomes:
+    @classmethod
+    def of(cls, template: Template) -> "SharedTemplate":
+        return cls(template.for_worker(), worker_code(), uuid.uuid4().hex)
+
+    def here(self) -> Template:
+        """Return this thread's own copy of the template."""
         if getattr(_this_thread, "token", None) != self.token:
             self._check_code()
             _this_thread.token, _this_thread.template = self.token, self.template.for_worker()
         template: Template = _this_thread.template
-        template.data.datasets = task.datasets
-        for places, wanted in template.places_of(task.sites).items():
-            places.expect(wanted)
-        pairs = zip(task.sites, task.digests, strict=True)
-        return Outcomes.joined(outcome_of(template, *pair, self.sizes) for pair in pairs)
+        return template
 
     def _check_code(self) -> None:
         if differing := [name for name, own in worker_code().items() if own != self.driver[name]]:
@@ -78,6 +81,27 @@ class Job:
                 f"{', '.join(differing)}. Install the same versions on all machines, and restart "
                 "the workers"
             )
+
+
+@dataclass(frozen=True)
+class Job:
+    """Sizes the sites of a task."""
+
+    shared: SharedTemplate
+    sizes: bool = True  # False only checks each site
+
+    def __call__(self, task: Task) -> Outcomes:
+        template = self.shared.here()
+        template.data.datasets = task.datasets
+        sites: list[SiteInput] = list(map(pickle.loads, task.pickled_sites))
+        for places, wanted in template.places_of(sites).items():
+            places.expect(wanted)
+        pairs = zip(sites, task.digests, strict=True)
+        return Outcomes.joined(outcome_of(template, *pair, self.sizes) for pair in pairs)
+
+    def joined(self, parts: Iterable[Outcomes]) -> Outcomes:
+        """A cluster's worker joins the outcomes of its tasks, so that the driver need not."""
+        return Outcomes.joined(parts)
 
 
 def checked_search(study: Study) -> Search:
@@ -91,6 +115,7 @@ def outcome_of(template: Template, site: SiteInput, digest: str, sizes: bool = T
     """Size one site. A fault of the site becomes its status, so that the other sites go on."""
     texts = {outcomes.SITE_ID: site.id, outcomes.DIGEST: digest, outcomes.STATUS: outcomes.FAILED}
     try:
+        _refuse_other_data(template, site, digest)
         if not template.holds_only_nan(site):
             search = checked_search(template.study_of(site))
             return (_sized if sizes else _checked)(search, site, texts)
@@ -102,10 +127,17 @@ def outcome_of(template: Template, site: SiteInput, digest: str, sizes: bool = T
     return Outcomes.of_one(texts)
 
 
+def _refuse_other_data(template: Template, site: SiteInput, digest: str) -> None:
+    """A result is stored under the digest of its inputs, so it must come from those inputs."""
+    if template.digest(site) != digest:
+        raise InputError(
+            f"on {socket.gethostname()}, a data file is missing, or is not the file that the run "
+            "began with. Give every worker the same files under the same paths, and run again."
+        )
+
+
 def _checked(search: Search, site: SiteInput, texts: dict[str, str]) -> Outcomes:
-    notices, warnings = map(
-        _as_lines, notices_and_warnings([*site.notices, *search.scenarios.notices])
-    )
+    notices, warnings = map(as_lines, notices_and_warnings(search.scenarios.notices))
     found = {outcomes.STATUS: outcomes.OK, outcomes.NOTICES: notices, outcomes.WARNINGS: warnings}
     return Outcomes.of_one(texts | found)
 
@@ -118,20 +150,20 @@ def _sized(search: Search, site: SiteInput, texts: dict[str, str]) -> Outcomes:
         is_conclusive = bool(proof["proven"].all())
         best = best.assign(proof[["bound", "gap"]])
 
-    messages = [*site.notices, *cube.attrs["notices"], *best.attrs.get("notices", [])]
+    messages = [*cube.attrs["notices"], *best.attrs.get("notices", [])]
     notices, warnings = notices_and_warnings(messages)
     warnings += warnings_on(best, study, is_conclusive)
     unmet = [warning for warning in warnings if "No design is feasible" in warning]
     texts = texts | {
         outcomes.STATUS: outcomes.OK if best[FEASIBLE].values.all() else outcomes.INFEASIBLE,
         outcomes.MESSAGE: "\n".join(unmet),
-        outcomes.WARNINGS: _as_lines([warning for warning in warnings if warning not in unmet]),
-        outcomes.NOTICES: _as_lines(notices),
+        outcomes.WARNINGS: as_lines([warning for warning in warnings if warning not in unmet]),
+        outcomes.NOTICES: as_lines(notices),
     }
     return Outcomes.of_one(texts, *_figures(best, study))
 
 
-def _as_lines(messages: Sequence[str]) -> str:
+def as_lines(messages: Sequence[str]) -> str:
     return "\n".join(message.replace("\n", " ") for message in messages)
 
 

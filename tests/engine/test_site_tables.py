@@ -6,6 +6,7 @@ import pvlib
 import pytest
 
 from hybridsize.engine import InputError, evaluate, load_study
+from hybridsize.engine.series.reading import Records
 from hybridsize.engine.series.sun_position import RegularTimes, sun_position
 from hybridsize.studies import bundled
 from tests.sizing.portfolios import TABLE, map_tables, tables, villages, weather_map
@@ -61,6 +62,25 @@ def test_a_mark_that_could_be_either_needs_the_key_decimal(tmp_path):
     assert "sites.decimal" in refused(lambda: villages(tmp_path, text))
     assert settings(villages(tmp_path, text, decimal=","))["a"][LOAD] == 9000
     assert settings(villages(tmp_path, text, decimal="."))["a"][LOAD] == 9
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["1.5", None, "-20", "1e3", "2.250"], [1.5, np.nan, -20, 1000, 2.25]),
+        (["2.250", "1.000.000"], [2250, 1e6]),
+        (["2.250", "1,5"], [2250, 1.5]),
+        (["1 500", "5%", 2.0], [1500, 0.05, 2]),
+        (["1", "nan"], None),
+        (["1", "1_000"], None),
+    ],
+)
+def test_a_whole_column_reads_as_its_cells_do(cells, expected):
+    records = Records({"x": cells}, range(len(cells)))
+    if expected is None:
+        assert "Fix it" in refused(lambda: records.numbers("x"))
+    else:
+        np.testing.assert_array_equal(records.numbers("x"), expected)
 
 
 def test_faults_name_the_row_and_the_column(tmp_path):

@@ -40,6 +40,21 @@ def villages(folder, text=TABLE, overrides=None, **sites):
     return load_study(tables(str(path), **sites), overrides)
 
 
+def villages_with_files(folder, names="abc"):
+    """Each village reads its load from a file: 1 kW for the first, 2 kW for the second, ..."""
+    for kw, name in enumerate(names, 1):
+        (folder / f"{name}.csv").write_text(lines("load (kW)", *[kw] * 24))
+    text = lines("name,file", *(f"{name},{folder / name}.csv" for name in names))
+    columns = {"series.load.file": "file"}
+    return villages(folder, text, {"series.load": {"step": "1h"}}, set=columns)
+
+
+def interrupt(done, total):
+    """As the `progress` of a run, this stops the run after its first site."""
+    if done:
+        raise KeyboardInterrupt
+
+
 def weather_map():
     """Four days on 2 × 3 cells, with longitudes as in ERA5. One cell holds only NaN."""
     strength = xr.DataArray(

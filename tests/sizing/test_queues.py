@@ -11,6 +11,7 @@ import pytest
 from hybridsize.sizing import open_result, run
 from hybridsize.sizing.execution.clusters import _jobqueue, _queue_cluster, connected
 from hybridsize.sizing.execution.queues import QUEUES
+from tests.sizing.portfolios import interrupt, same_results, villages_with_files
 from tests.sizing.test_resuming import assert_undisturbed, folder, hut  # noqa: F401
 from tests.support import cli
 
@@ -112,6 +113,35 @@ def test_jobs_that_die_before_and_after_connecting_are_replaced(queues, monkeypa
     assert Path("ids").read_text().count("\n") == 3
     assert not list(Path().glob("*.pid"))
     assert_undisturbed("grid")
+
+
+def test_a_job_for_many_sites_has_a_process_for_each_core(queues):
+    with _queue_cluster("slurm", 0, process_per_core=True) as cluster:
+        assert "--nthreads 1" in cluster.job_script()
+        assert "--nworkers 4" in cluster.job_script()
+
+
+@pytest.mark.slow
+def test_sites_on_a_queue_resume_to_the_result_of_a_local_run(queues, tmp_path):
+    """The job's worker starts in another folder, and reads each site's load from a file."""
+    import dask.config
+
+    install(
+        sbatch=f"""{NEXT_ID}; worker=$(tail -n 1 $1 | sed s/--nanny/--no-nanny/); mkdir -p node
+            (cd node; exec $worker) > slurm-$id.out 2>&1 &
+            echo $! > $id.pid""",
+        squeue='for job in *.pid; do echo "${job%.pid}|RUNNING|None"; done',
+        scancel='[ -e $1.pid ] && kill -9 "$(cat $1.pid)" && rm $1.pid',
+    )
+    study = villages_with_files(tmp_path)
+    with dask.config.set({"jobqueue.slurm.cores": 1}), connected("slurm", 1, True) as client:
+        with pytest.raises(KeyboardInterrupt):
+            run(study, "out.zarr", client, progress=interrupt)
+        assert open_result("out.zarr").done == 1
+        resumed = run(study, "out.zarr", client)
+    assert not list(Path().glob("*.pid"))
+    assert resumed.best["served_kwh"].values.ravel() == pytest.approx([8760, 2 * 8760, 3 * 8760])
+    same_results(resumed, run(study, "local.zarr", workers=1))
 
 
 def test_a_job_that_waits_or_whose_queue_is_down_is_left_alone(queues):

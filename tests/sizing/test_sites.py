@@ -2,6 +2,8 @@
 
 import json
 import os
+import pickle
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +14,20 @@ import xarray as xr
 from hybridsize import sizing
 from hybridsize.engine import InputError, evaluate, load_study
 from hybridsize.sizing.execution import processes
-from hybridsize.sizing.execution.executors import WorkerError
-from hybridsize.sizing.sites import running, tasks
+from hybridsize.sizing.execution.executors import Cluster, Threads, WorkerError
+from hybridsize.sizing.sites import preparing, running, tasks
 from hybridsize.sizing.sites.messages import grouped
-from tests.sizing.portfolios import DAY, SUN, TABLE, map_tables, same_results, villages, weather_map
+from tests.sizing.portfolios import (
+    DAY,
+    SUN,
+    TABLE,
+    interrupt,
+    map_tables,
+    same_results,
+    villages,
+    villages_with_files,
+    weather_map,
+)
 from tests.support import SHARED, cli, cli_json, lines, needs_shared
 
 HEADER, *ROWS = TABLE.splitlines()
@@ -97,12 +109,36 @@ def test_xarray_reads_the_store_with_the_columns_as_coordinates(tmp_path):
     assert stored["site"].values.tolist() == ["007", "8"]
     assert stored["served_kwh"].values.ravel() == pytest.approx([9000, 20000])
     assert stored["status"].values.tolist() == ["ok", "ok"]
-    assert {"region", "kwh", "input_LCOE", "input_e_b", "latitude"} <= set(stored.coords)
+    assert {"region", "kwh", "input_LCOE", "input_é_b", "latitude"} <= set(stored.coords)
     assert stored["zip"].values.tolist() == ["01234", "2"]
     same_results(result, sizing.open_result("out.zarr"))
     assert sizing.verify("out.zarr") == []
     with pytest.raises(InputError, match="Sweep the price"):
         sizing.reprice(stored, {"components.pv.price_per_kw": 1})
+
+
+def test_columns_keep_their_names_in_any_script(tmp_path):
+    header = "name,kwh,fuel,район,人口,ज़िला,число домов,%,../x,Район"
+    text = lines(header, "a,9000,1,Юг,5,x,1,1,1,1")
+    result = sizing.run(villages(tmp_path, text), "out.zarr")
+    names = {"район", "人口", "ज़िला", "input_число_домов", "input_column", "input_x", "input_Район"}
+    assert names <= set(xr.open_zarr("out.zarr").coords)
+    assert result.totals("район")["район"].values.tolist() == ["Юг"]
+    for ending in ("csv", "nc"):
+        assert cli("export", "out.zarr", "-o", f"out.{ending}").exit_code == 0
+    assert names <= set(pd.read_csv("out.csv")) & set(xr.load_dataset("out.nc").variables)
+
+
+def test_one_site_of_a_store_has_the_notices_of_its_row():
+    name = study_file(lines("name,kwh,fuel,site.longitude_deg", "a,9000,1,31"))
+    assert cli("run", name).exit_code == 0
+    for command in (
+        ("simulate", "villages.zarr", "--rho", 1),
+        ("run", "villages.zarr", "-o", "a.zarr"),
+        ("run", name, "-o", "again.zarr"),
+    ):
+        outcome = cli(*command, "--site", "a")
+        assert outcome.stderr.count("the clock is taken from the longitude") == 1
 
 
 def test_where_selects_sites_of_a_store_that_xarray_has_opened(tmp_path):
@@ -156,6 +192,17 @@ def test_a_site_is_sized_again_when_its_file_changes(tmp_path, sized):
     assert sized == ["a", "b", "b"]
 
 
+def test_a_site_fails_if_its_worker_reads_another_file_than_the_driver(tmp_path):
+    def change_a_file(done, total):
+        if not done:
+            Path("b.csv").write_text(lines("load (kW)", *[7] * 24))
+
+    study = villages_with_files(tmp_path, "ab")
+    best = sizing.run(study, "out.zarr", progress=change_a_file).best
+    assert best["status"].values.tolist() == ["ok", "failed"]
+    assert "not the file that the run began with" in best["message"].values[1]
+
+
 def test_a_run_that_stops_at_any_write_resumes_to_the_same_result(tmp_path, monkeypatch):
     monkeypatch.setattr(running, "_SAVE_EVERY_S", 0)
     whole, replace = sizing.run(villages(tmp_path), "whole.zarr"), Path.replace
@@ -176,10 +223,6 @@ def test_a_run_that_stops_at_any_write_resumes_to_the_same_result(tmp_path, monk
 
 
 def test_an_interrupted_run_shows_and_keeps_its_sites(tmp_path, sized):
-    def interrupt(done, total):
-        if done:
-            raise KeyboardInterrupt
-
     with pytest.raises(KeyboardInterrupt):
         sizing.run(villages(tmp_path), "out.zarr", progress=interrupt)
     partial = sizing.open_result("out.zarr")
@@ -209,20 +252,62 @@ def test_neither_kind_of_store_replaces_the_other(tmp_path):
         sizing.run(study, "one.zarr", overwrite=True)
 
 
-def test_a_cluster_and_a_url_give_the_same_result(tmp_path):
+@pytest.fixture
+def client():
     from distributed import Client
 
-    local = sizing.run(villages(tmp_path), "out.zarr")
     no_dashboard = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
     loopback = {"protocol": "tcp://", "host": "127.0.0.1", "scheduler_kwargs": no_dashboard}
-    with Client(processes=False, n_workers=1, threads_per_worker=2, **loopback) as client:
-        sizing.run(villages(tmp_path), f"memory://{tmp_path.name}/out.zarr", client)
+    with Client(processes=False, n_workers=1, threads_per_worker=2, **loopback) as own:
+        yield own
+
+
+def test_a_cluster_and_a_url_give_the_same_result(tmp_path, client, monkeypatch):
+    """The worker joins the outcomes of several tasks, as on a large cluster."""
+    local = sizing.run(villages(tmp_path), "out.zarr")
+    monkeypatch.setattr(Cluster, "_bundle_size", lambda cluster, tasks_left: 2)
+    sizing.run(villages(tmp_path), f"memory://{tmp_path.name}/out.zarr", client)
     same_results(sizing.open_result(f"memory://{tmp_path.name}/out.zarr"), local)
+
+
+def test_workers_prepare_the_rows_as_the_driver_does(tmp_path, client, monkeypatch):
+    """Only the first row shows that the point in 1.500 is a thousands mark."""
+    text = lines("name;kwh;fuel", "a;9000,5;1", "b;1.500;1", "c;x;1", ";1;1", "e;1;1;1")
+    weather_map().to_zarr("map.zarr", consolidated=False)
+    table, cells = villages(tmp_path, text), load_study(map_tables("map.zarr", "map.zarr"))
+    expected = [preparing.PreparedRows.of(own.sites, own.sites.template) for own in (table, cells)]
+    assert json.loads(expected[0].settings[1])["series.load.annual_kwh"] == 1500
+
+    monkeypatch.setattr(preparing, "ROWS_PER_TASK", 1)
+    threads, prepare = [], preparing.PreparedRows.of
+
+    def noting(sites, template):
+        threads.append(threading.current_thread())
+        return prepare(sites, template)
+
+    monkeypatch.setattr(preparing.PreparedRows, "of", noting)
+    for study, own in zip((table, cells), expected, strict=True):
+        rows = preparing.prepared_rows(study.sites, Cluster(client))
+        assert (rows.settings, rows.digests) == (own.settings, own.digests)
+        assert list(map(pickle.loads, rows.pickled_sites)) == list(study.sites)
+    assert (len(threads), threads.count(threading.current_thread())) == (5 + 6, 2)
+
+
+def test_processes_that_start_early_end_with_their_block():
+    executor = processes.Processes(2)
+    with executor.starting(int, 5):
+        (unused,) = executor._started_early
+    assert unused._process.poll() is not None
+    with executor.starting(int, 5):
+        (worker,) = executor._started_early
+        assert sorted(executor.map(int, ["1", "2", "3"])) == [1, 2, 3]
+    assert worker._process.poll() is not None
 
 
 def test_a_worker_process_answers_passes_errors_on_and_reports_its_death():
     worker = processes._Worker()
     try:
+        worker.import_for(int)
         worker.ask(int)
         assert worker.ask("12") == 12
         with pytest.raises(ValueError, match="invalid literal"):
@@ -246,11 +331,14 @@ def test_a_worker_process_ends_when_its_driver_is_gone():
 @pytest.mark.slow
 def test_another_process_sizes_a_site_alike(tmp_path):
     study = villages(tmp_path, overrides=AUTOMATIC)
-    job, worker = tasks.Job(study.sites.template.for_worker()), processes._Worker()
-    task = tasks.task_for(study.sites.template, [study.sites[1]], [""])
+    template, rows = study.sites.template, preparing.prepared_rows(study.sites, Threads())
+    job, worker = tasks.Job(tasks.SharedTemplate.of(template)), processes._Worker()
+    task = tasks.task_for(template, rows.pickled_sites[1:2], rows.digests[1:2])
     try:
         worker.ask(job)
-        np.testing.assert_equal(worker.ask(task).values, job(task).values)
+        there, here = worker.ask(task), job(task)
+        assert there.texts["status"] == ["ok"]
+        np.testing.assert_equal(there.values, here.values)
     finally:
         worker.end()
 

@@ -13,6 +13,8 @@ from hybridsize.engine import InputError
 from hybridsize.sizing import open_result, run, verify
 from hybridsize.sizing.search.base import search_of
 from hybridsize.sizing.store.folder import Folder
+from hybridsize.sizing.store.lock import writing
+from tests.sizing.portfolios import interrupt, same_results, villages_with_files
 from tests.sizing.stores import keep_few_results, tiny
 from tests.support import cli
 
@@ -97,6 +99,23 @@ def test_a_missing_bucket_is_named_and_nothing_is_said_to_be_kept(bucket):
     with pytest.raises(InputError, match="bucket or folder does not exist") as caught:
         run(tiny(), "s3://plant/out.zarr")
     assert "kept" not in str(caught.value)
+
+
+@pytest.mark.slow
+def test_sites_resume_on_s3_and_find_their_data_files_again(bucket, tmp_path, monkeypatch):
+    monkeypatch.setattr("hybridsize.sizing.runs.running.search_of", search_of)
+    study, url = villages_with_files(tmp_path, "ab"), "s3://plants/sites.zarr"
+    with pytest.raises(KeyboardInterrupt):
+        run(study, url, workers=1, progress=interrupt)
+    assert open_result(url).counts["pending"] == 1
+    with writing(Folder(url)), pytest.raises(InputError, match="is being written by"):
+        run(study, url, workers=1)
+
+    run(study, url, workers=1)
+    result = open_result(url)
+    same_results(result, run(study, "local.zarr", workers=1))
+    assert not bucket.glob("plants/sites.zarr/done/journal*")
+    assert run(result.site("b"), "b.zarr").best["npc"].item() == result.best["npc"].sel(site="b")
 
 
 HUT = """

@@ -11,12 +11,15 @@ import unicodedata
 import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from hybridsize.engine.common.text import decoded, encoding_of
+from hybridsize.engine.declare import Array
 from hybridsize.engine.errors import InputError, clipped, shown, suggest
 from hybridsize.engine.series.reading.formats.binary import rows_of_sheets
 from hybridsize.engine.series.reading.formats.delimited import opener
@@ -31,6 +34,7 @@ _HEAD_ROWS = 50  # among which the header is looked for
 _SEPARATORS = (",", ";", "\t", "|")
 _WORKBOOK, _PARQUET = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), b"PAR1"
 _TOTAL = re.compile(r"(grand )?(totals?|totaal|totale|sum|summe|somme|gesamt|average|mean):?", re.I)
+_TO_SHAPE = str.maketrans("23456789", "11111111")
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.(\d\d?|\d{4,}))?")
 
 
@@ -68,16 +72,42 @@ class Records:
             return f"{counts} Give every cell, even an empty one."
         return None
 
+    def part(self, positions: slice, used: Collection[str]) -> "Records":
+        """Some of the records. The `used` columns keep the decimal marks of the whole table."""
+        return Records(
+            {name: cells[positions] for name, cells in self.columns.items()},
+            self.rows[positions],
+            self.separator,
+            self.decimal,
+            None if self.widths is None else self.widths[positions],
+            _marks={name: self._mark_of(name) for name in used if name in self.columns},
+        )
+
     def text(self, column: str, position: int) -> str:
         """A cell as text. A whole number has no decimal point."""
-        cell = self.columns[column][position]
-        if isinstance(cell, float):
-            return repr(cell).removesuffix(".0")
-        return unicodedata.normalize("NFC", cell or "")  # macOS may keep accents apart
+        return _text_of(self.columns[column][position])
+
+    def texts(self, column: str) -> list[str]:
+        return list(map(_text_of, self.columns[column]))
+
+    def shapes(self, column: str) -> set[str]:
+        """The ways in which a column's cells are written: "0.25" and "0.75" both give "0.11"."""
+        return _shapes_of(self.columns[column])
+
+    def numbers(self, column: str) -> Array:
+        """A column as numbers, with NaN for an empty cell."""
+        cells = self.columns[column]
+        with suppress(InputError, ValueError):
+            # If Python reads each shape as we do, it reads the whole column so, and far sooner.
+            if all(self._number_of(shape, column) == float(shape) for shape in _shapes_of(cells)):
+                return np.array(cells, float)
+        return np.array([self._number_of(cell, column) for cell in cells], float)
 
     def number(self, column: str, position: int) -> float | None:
         """A cell as a number, or None if the cell is empty. A percentage becomes a fraction."""
-        cell = self.columns[column][position]
+        return self._number_of(self.columns[column][position], column)
+
+    def _number_of(self, cell: Cell, column: str) -> float | None:
         if not isinstance(cell, str):
             return cell
         if self.decimal != "," and _PLAIN_NUMBER.fullmatch(cell):
@@ -115,9 +145,25 @@ class Records:
         return set().union(*map(_proven_marks, self.columns.values()))
 
 
+def _text_of(cell: Cell) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    return unicodedata.normalize("NFC", cell or "")  # macOS may keep accents apart
+
+
+def _shapes_of(cells: Sequence[Cell]) -> set[str]:
+    """Return the cells that hold text, with a 1 in place of each digit but 0.
+
+    A number's shape says how the number is written. A long column of numbers has few shapes, so a
+    question about its notation is answered much sooner from the shapes.
+    """
+    texts = [cell for cell in cells if isinstance(cell, str) and cell]
+    return set("\0".join(texts).translate(_TO_SHAPE).split("\0")) if texts else set()
+
+
 def _proven_marks(cells: list[Cell]) -> set[str]:
-    numbers = (cell for cell in set(cells) if isinstance(cell, str) and is_number(cell))
-    return {mark for cell in numbers if (mark := proven_mark(cell))}
+    with_marks = (shape for shape in _shapes_of(cells) if "." in shape or "," in shape)
+    return {mark for shape in with_marks if is_number(shape) and (mark := proven_mark(shape))}
 
 
 def cell_of(value: object) -> Cell:
