@@ -129,14 +129,17 @@ def in_process() -> Iterator[Row]:
         "cascade at 1 s", plain_s, "its arithmetic alone", compute_s, compute_s / plain_s, "1"
     )
     for name in ("scaled", "noisy"):
+        what = f"cascade, {name} forecast"
+        yield row(what, found[name], "SciPy, perfect", scipy_s, scipy_s / found[name], "")
         ratio = found[name] / plain_s
-        yield row(f"cascade, {name} forecast", found[name], "perfect", plain_s, ratio, "≤ 2.5")
+        yield row(what, found[name], "perfect", plain_s, ratio, "≤ 2.5")
     long_s, short_s, quarter_s = found["long"], found["short"], found["quarter"] * 365 / 91
     yield row("cascade, longest windows", long_s, "shortest", short_s, long_s / short_s, "about 1")
     yield row(
         "cascade, from 91 days", quarter_s, "365 days", plain_s, quarter_s / plain_s, "about 1"
     )
-    yield Row(f"cascade, replay of {LANES} sizes", f"{replay_s / LANES * 1000:,.0f} ms a year")
+    what, size_s = f"cascade, replay of {LANES} sizes", replay_s / LANES
+    yield row(what, size_s, "SciPy's sizing", scipy_s, scipy_s / size_s, "")
 
 
 def measure() -> Iterator[Row]:

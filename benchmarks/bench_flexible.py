@@ -1,4 +1,4 @@
-"""What a flexible load costs in speed, and a hydrogen plant beside a linear program in HiGHS."""
+"""Flexible loads and a hydrogen demand beside helionyx, and a hydrogen plant beside HiGHS."""
 
 import tempfile
 import time
@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from benchmarks.bench_hourly import designs_of
-from benchmarks.measuring import Row, one_core
+from benchmarks.measuring import Row
+from benchmarks.peers import beside_helionyx, designs_of
 from hybridsize.engine import Study, evaluate, load_study
 from hybridsize.engine.components.hydrogen import Electrolyser
 from hybridsize.engine.declare import HOURS_PER_YEAR
@@ -44,7 +44,7 @@ def _least_cpu_s(*tasks: Callable[[], object], rounds: int) -> list[float]:
 
 
 def _speed(title: str, without: Study, with_pump: Study) -> Iterator[Row]:
-    """A flexible load needs the reference step, while the plant without it may have a fast path."""
+    """A plant with a flexible load, beside helionyx and the same plant without that load."""
     designs = designs_of(without, 8000)
 
     def on_reference_step() -> None:
@@ -52,12 +52,21 @@ def _speed(title: str, without: Study, with_pump: Study) -> Iterator[Row]:
             evaluate(without, designs)
 
     tasks = [partial(evaluate, study, designs) for study in (with_pump, without)]
-    with one_core():
-        seconds = _least_cpu_s(*tasks, on_reference_step, rounds=5)
+    seconds, helionyx = beside_helionyx(*tasks, on_reference_step)
     flexible, fast, reference = (len(designs["pv_size_kw"]) / own for own in seconds)
+    yield helionyx.row(title, flexible)
     for words, rate, aim in (("reference step", reference, "≥ 0.6"), ("fast path", fast, "")):
         against = f"without it, on the {words}, {rate:,.0f}"
         yield Row(title, f"{flexible:,.0f} years/s", against, f"{flexible / rate:.2f}", aim)
+
+
+def _hydrogen_demand() -> Row:
+    random, count = np.random.default_rng(0), 8000
+    highest = dict(zip(SIZES, (10_000, 10_000, 6000, 20_000), strict=True))
+    designs = {name: random.uniform(0, high, count) for name, high in highest.items()}
+    study = load_study(bundled()["green-hydrogen"])
+    (seconds,), helionyx = beside_helionyx(partial(evaluate, study, designs))
+    return helionyx.row("`green-hydrogen`: a hydrogen demand", count / seconds)
 
 
 def linear_program(study: Study, cost_per_unit: list[float]) -> Sized:
@@ -133,6 +142,7 @@ def measure() -> Iterator[Row]:
     with_pump = island.replace({"components.pump": PUMP})
     yield from _speed("island with a pump", island, with_pump)
 
+    yield _hydrogen_demand()
     if MAP.is_file():
         sites = load_study(MAP)
         assert isinstance(sites, SitesStudy)

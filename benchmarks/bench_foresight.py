@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from benchmarks.measuring import Row, best_seconds, one_core
+from benchmarks.peers import beside_helionyx
 from hybridsize.engine import Study, evaluate, load_study
 from hybridsize.engine.declare import Array
 from tests.engine.linear_program import program_of
@@ -98,7 +99,7 @@ def measure() -> Iterator[Row]:
             partial(evaluate, _study(grid, step), scattered_designs(256))
             for step in ("1h", "15min")
         ]
-        with one_core():
-            hourly_s, finer_s = best_seconds(*tasks)
+        (hourly_s, finer_s), helionyx = beside_helionyx(*tasks)
+        yield helionyx.row(f"Foresight at 15 min, {what}", 256 / finer_s)
         measured, ratio = f"{finer_s / 256 * 1e3:.2f} ms a design", f"{finer_s / hourly_s:.1f}"
         yield Row(f"Foresight at 15 min, {what}", measured, "its time at 1 h", ratio, "about 4")

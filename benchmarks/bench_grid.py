@@ -1,4 +1,4 @@
-"""A plant on a grid, bill included, beside helionyx, NREL's SAM and our own off-grid rate."""
+"""A plant on a grid, bill included, beside helionyx and NREL's SAM."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -10,8 +10,8 @@ from helionyx.core.engine import dispatch
 from helionyx.core.models import packs
 from PySAM import Battery, BatteryTools, Utilityrate5
 
-from benchmarks.bench_hourly import designs_of
 from benchmarks.measuring import Row, best_seconds, one_core
+from benchmarks.peers import designs_of
 from hybridsize.engine import Study, evaluate, load_study, simulate
 from hybridsize.engine.tariffs.rates import SLOTS_PER_HOUR, WEEKDAYS, Rates
 from hybridsize.studies import bundled
@@ -122,28 +122,24 @@ def measure() -> Iterator[Row]:
     name = "office" if OFFICE.exists() else "business"
     study = load_study(OFFICE if OFFICE.exists() else bundled()[name], FINE)
     study = study if OFFICE.exists() else study.replace(PLAIN)
-    island, weak = load_study(bundled()["island"]), load_study(bundled()["weak-grid"])
-    studies = [study, island, study.replace({"dispatch.shave_above_kw": 230}), weak]
-    designs = [designs_of(each, 12_000) for each in studies]
-    few = {variable: values[::20].copy() for variable, values in designs[0].items()}
+    studies = [study, study.replace({"dispatch.shave_above_kw": 230})]
+    designs = designs_of(study, 12_000)
+    few = {variable: values[::20].copy() for variable, values in designs.items()}
     one = simulate(study, {"pv_size_kw": PV_KW, "battery_size_kwh": BATTERY_KWH}, trace=True)
     bill, battery = sam_bill(study, one.grid_kw.values), sam_battery(study)
-    tasks = [partial(evaluate, *pair) for pair in zip(studies, designs, strict=True)]
+    tasks = [partial(evaluate, each, designs) for each in studies]
     with one_core():
         *ours, helionyx_s, bill_s, battery_s = best_seconds(
             *tasks, helionyx_with_bill(study, few), bill.execute, battery.execute, rounds=4
         )
     np.testing.assert_allclose(bill.Outputs.utility_bill_w_sys_year1, one.grid_bill, rtol=1e-6)
-    rate, off_grid, shaving, weak_rate = (
-        len(own["pv_size_kw"]) / seconds for own, seconds in zip(designs, ours, strict=True)
-    )
-    for what, own, other, against, aim in (
-        (name, rate, "helionyx with its bill", len(few["pv_size_kw"]) / helionyx_s, "≥ 10"),
-        (name, rate, "off-grid load_following", off_grid, "≥ 0.33"),
+    rate, shaving_rate = (len(designs["pv_size_kw"]) / seconds for seconds in ours)
+    helionyx_rate = len(few["pv_size_kw"]) / helionyx_s
+    for what, own_rate, peer, peer_rate, aim in (
+        (name, rate, "helionyx with its bill", helionyx_rate, "≥ 10"),
         (name, rate, "SAM's bill alone", 1 / bill_s, ""),
         (name, rate, "SAM's battery and bill", 1 / (bill_s + battery_s), ""),
-        (f"{name}, peak shaving", shaving, "off-grid load_following", off_grid, ""),
-        ("weak-grid", weak_rate, "off-grid load_following", off_grid, ""),
+        (f"{name}, peak shaving", shaving_rate, "helionyx with its bill", helionyx_rate, ""),
     ):
-        ratio = f"{own / against:,.{2 if own < against else 1}f}"
-        yield Row(what, f"{own:,.0f} years/s", f"{other}, {against:,.0f}", ratio, aim)
+        against, ratio = f"{peer}, {peer_rate:,.0f}", f"{own_rate / peer_rate:,.1f}"
+        yield Row(what, f"{own_rate:,.0f} years/s", against, ratio, aim)

@@ -1,14 +1,13 @@
 """Hourly plants and strategies, each beside the kernel of helionyx as a fixed peer."""
 
-import itertools
 from collections.abc import Iterator
 from functools import partial
 
 import microgrids
 import numpy as np
-from helionyx.core.engine import dispatch
 
-from benchmarks.measuring import Row, best_seconds, one_core
+from benchmarks.measuring import Row
+from benchmarks.peers import beside_helionyx, designs_of
 from hybridsize.engine import Study, evaluate, load_study
 from hybridsize.studies import bundled
 
@@ -25,14 +24,6 @@ WEAR_BY_DEPTH = {
 BUNDLED = ("village", "business", "weak-grid", "diesel-fleet", "hydrogen-island", "minigrid")
 
 
-def designs_of(study: Study, count: int = 40_000) -> dict[str, np.ndarray]:
-    """Runs of the grid in its own order, as `run` takes them, from all over it."""
-    grid = np.array(list(itertools.product(*(v.values() for v in study.variables))), float)
-    runs = np.array_split(grid, len(grid) // 2000)
-    rows = np.concatenate(runs[:: len(grid) // count])
-    return {v.name: rows[:, i].copy() for i, v in enumerate(study.variables)}
-
-
 def scattered(study: Study, count: int = 20_000) -> dict[str, np.ndarray]:
     """Designs off the grid, of which no two share their renewables."""
     random = np.random.default_rng(0)
@@ -40,22 +31,6 @@ def scattered(study: Study, count: int = 20_000) -> dict[str, np.ndarray]:
         v.name: random.uniform(v.low, v.high, count).round(0 if v.whole else 9)
         for v in study.variables
     }
-
-
-def helionyx_kernel(study: Study, designs: dict[str, np.ndarray]) -> partial:
-    powers = study.prepared().inputs.powers
-    params = np.zeros(dispatch.N_PRM)
-    params[[dispatch.P_ETA_C, dispatch.P_ETA_D]] = 0.95
-    params[[dispatch.P_SOC_MIN, dispatch.P_SOC_RES, dispatch.P_SOC0]] = 0.1, 0.1, 1
-    params[[dispatch.P_RMIN, dispatch.P_F1]] = 0.25, 0.31
-    zeros = np.zeros(8760, np.int64)
-    inputs = dispatch.SystemInputs(
-        *(powers["load"], powers["pv"], 5 * powers["wind"], zeros.astype(np.int8), zeros),
-        *(np.arange(8760) // 730, np.ones(1, bool), np.ones(1, bool), params),
-        *(np.zeros(dispatch.N_FLG, np.int64), 1),
-    )
-    pv, wind, battery, diesel = (values[::10].copy() for values in designs.values())
-    return partial(dispatch.simulate_batch, inputs, pv, wind, battery, battery / 2, diesel)
 
 
 def microgrids_plant(study: Study) -> microgrids.Microgrid:
@@ -101,15 +76,7 @@ def measure() -> Iterator[Row]:
     cases = {"`island`, designs of a grid search": (island, grid)}
     cases |= {name: (study, scattered(study, 8000)) for name, study in studies.items()}
     tasks = [partial(evaluate, study, designs) for study, designs in cases.values()]
-    peer = helionyx_kernel(island, grid)
-    with one_core():
-        *ours, peer_s, python_s = best_seconds(*tasks, peer, microgrids_plant(island).simulate)
-
-    peer_rate = len(peer.args[1]) / peer_s
-    against = f"helionyx's kernel, {peer_rate:,.0f}"
+    (*ours, python_s), helionyx = beside_helionyx(*tasks, microgrids_plant(island).simulate)
     for (name, (_, designs)), seconds in zip(cases.items(), ours, strict=True):
-        rate = len(next(iter(designs.values()))) / seconds
-        yield Row(name, f"{rate:,.0f} years/s", against, f"{rate / peer_rate:.1f}", "30")
-    yield Row(
-        "Microgrids.py", f"{1 / python_s:,.0f} years/s", against, f"{1 / python_s / peer_rate:.3f}"
-    )
+        yield helionyx.row(name, len(next(iter(designs.values()))) / seconds, "30")
+    yield helionyx.row("Microgrids.py", 1 / python_s)

@@ -9,6 +9,7 @@ import daqp
 import numpy as np
 
 from benchmarks.measuring import Row, best_seconds, one_core
+from benchmarks.peers import STEPS_PER_YEAR, beside_helionyx
 from hybridsize.engine import Study, evaluate, load_study
 from hybridsize.engine.simulation import batch
 from hybridsize.engine.strategies.papers.microturbine.dynamics import discretised
@@ -118,7 +119,7 @@ def measure() -> Iterator[Row]:
             runs = (
                 partial(run, grid, Path(folder, "o"), workers=n, overwrite=True) for n in (1, 2)
             )
-            one, two = best_seconds(*runs, rounds=2)
+            one, two = best_seconds(*runs, rounds=1 if name == "economic_mpc" else 2)
         yield Row(f"{name}, run on two cores", f"{two:.1f} s", "one worker", f"{one / two:.2f}")
     yield turbine_rules(cell)
 
@@ -127,7 +128,8 @@ def turbine_rules(study: Study) -> Row:
     ranges = {"components.store.size_kwh": {"min": 0.25, "max": 0.35}}
     rules = study.replace({**ranges, "dispatch.strategy": "turbine_rules"})
     sizes = np.linspace(0.25, 0.35, 1024)
-    with one_core():
-        (seconds,) = best_seconds(partial(evaluate, rules, {"store_size_kwh": sizes}))
-    steps = len(sizes) * rules.prepared().inputs.timeline.steps
-    return Row("turbine_rules", f"{steps / seconds:,.0f} steps/s")
+    (seconds,), helionyx = beside_helionyx(partial(evaluate, rules, {"store_size_kwh": sizes}))
+    rate = len(sizes) * rules.prepared().inputs.timeline.steps / seconds
+    peer_rate = helionyx.years_per_s * STEPS_PER_YEAR
+    against = f"helionyx's kernel, {peer_rate:,.0f}"
+    return Row("turbine_rules", f"{rate:,.0f} steps/s", against, f"{rate / peer_rate:.2f}")

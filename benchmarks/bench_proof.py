@@ -1,4 +1,4 @@
-"""Branch and bound beside the grid and the swarm, on the cases in ../shared."""
+"""Branch and bound beside helionyx, the grid and the swarm, on the cases in ../shared."""
 
 import math
 import tempfile
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measuring import Row
+from benchmarks.peers import beside_helionyx
 from hybridsize.engine import Study, evaluate, load_study
 from hybridsize.sizing import Result, run
 from hybridsize.sizing.execution.executors import local_cores
@@ -29,8 +30,6 @@ BILLION = _steps(25, 25, 100, 15) | {"components.diesel.size_kw.max": 1890}
 IDLING = {"components.diesel.min_load": 0.3, "components.diesel.fuel_per_rated_kw_h": 0.08}
 # Each is a title, a case, its settings, the gap and the aim.
 STUDIES: list[tuple[str, str, dict[str, Any], float, str]] = [
-    ("island", "island", {}, 0, ""),
-    ("island", "island", _steps(75, 75, 400, 45), 0, ""),
     ("island", "island", BILLION, 0, "< 60 s, ≥ 100"),
     (
         "island, minimum load, ρ = 1",
@@ -39,7 +38,7 @@ STUDIES: list[tuple[str, str, dict[str, Any], float, str]] = [
         0,
         "< 60 s, ≥ 100",
     ),
-    ("island, gap 0.1%", "island", _steps(5, 5, 20, 1.8), 0.001, ""),
+    ("island, gap 1%", "island", _steps(5, 5, 20, 1.8), 0.01, ""),
     *((case, case, {}, 0.0, "") for case in ("bioethanol", "fleet", "office")),
 ]
 
@@ -77,10 +76,14 @@ def _rows(title: str, study: Study, gap: float, aim: str, folder: str) -> Iterat
     facts, what = proven.proof.attrs, f"{title}, {designs:,} designs"
     work = f"{facts['simulated']:,} designs and {facts['boxes']:,} boxes, {seconds:.1f} s"
     yield Row(f"{what}: {facts['strength']} bound", work, against, f"{grid_s / seconds:,.1f}", aim)
+    _, helionyx = beside_helionyx()
+    yield helionyx.search_row(
+        f"{what}: proof", f"{seconds:.1f} s", seconds * local_cores(), designs
+    )
     swarm, swarm_s = _timed(study, folder, method="pso")
     above = float((swarm.best["objective"] / proven.best["objective"]).max(skipna=False)) - 1
-    work = f"{swarm.designs:,} designs, {swarm_s:.1f} s, up to {above:.2%} dearer"
-    yield Row(f"{what}: swarm", work, f"proof, {seconds:.1f} s", f"{seconds / swarm_s:.1f}")
+    work = f"{swarm.designs:,} designs, {swarm_s:.1f} s, up to {above:.2%} more expensive"
+    yield helionyx.search_row(f"{what}: swarm", work, swarm_s * local_cores(), designs)
 
 
 def measure() -> Iterator[Row]:

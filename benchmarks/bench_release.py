@@ -1,6 +1,8 @@
 """This code beside the last release. The two versions take turns, each in a process of its own.
 
 `python -m benchmarks.bench_release village sweep` measures only the cases named.
+`reprice` and `frontier` read a store of 1.2 GB, which the release writes first. To keep that store
+for the next time, give it a path in the environment variable `BENCH_STORE`.
 """
 
 import os
@@ -11,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from benchmarks.measuring import ROUNDS, Row
+from benchmarks.measuring import LONG_S, ROUNDS, Row
 from benchmarks.release_cases import CASES
 
 RELEASE = "02945d2"
@@ -51,17 +53,27 @@ def timed(process: subprocess.Popen, name: str) -> tuple[float, float]:
     return seconds, cost
 
 
+def _best_runs(name: str, *processes: subprocess.Popen) -> list[tuple[float, float]]:
+    """Each process's least time for a case, with its cost. The first turn may compile."""
+    runs: list[list[tuple[float, float]]] = [[] for _ in processes]
+    for turn in range(ROUNDS + 1):
+        for process, own_runs in zip(processes, runs, strict=True):
+            if turn < 2 or min(own_runs)[0] <= LONG_S:
+                own_runs.append(timed(process, name))
+    return [min(own_runs) for own_runs in runs]
+
+
 def _rows(name: str, ours: subprocess.Popen, release: subprocess.Popen) -> Iterator[Row]:
     case = CASES[name]
-    turns = [(timed(ours, name), timed(release, name)) for _ in range(ROUNDS + 1)]
-    (new_s, new_cost), (old_s, old_cost) = map(min, zip(*turns, strict=True))
+    # The release goes first, because it writes the store that both versions read.
+    (old_s, old_cost), (new_s, new_cost) = _best_runs(name, release, ours)
     assert abs(new_cost / old_cost - 1) <= case.cost_tolerance, (name, new_cost, old_cost)
     measured = f"{1e3 * new_s:,.1f} ms"
     yield Row(
         name, measured, f"the release, {1e3 * old_s:,.1f} ms", f"{old_s / new_s:.2f}", case.aim
     )
     if case.as_fast_as:
-        other_s, _ = min(timed(ours, case.as_fast_as) for _ in range(ROUNDS + 1))
+        ((other_s, _),) = _best_runs(case.as_fast_as, ours)
         against = f"{case.as_fast_as}, {1e3 * other_s:,.1f} ms"
         yield Row(name, measured, against, f"{other_s / new_s:.2f}", "about 1")
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import Row, best_seconds, command, one_core
+from benchmarks.peers import beside_helionyx
 from hybridsize.engine import evaluate, load_study
 from hybridsize.sizing import run
 from hybridsize.studies import bundled
@@ -39,6 +40,8 @@ def measure() -> Iterator[Row]:
             lambda: evaluate(study, designs), on_one_core, lambda: whole(2)
         )
         what = f"run of {count:,} designs"
+        _, helionyx = beside_helionyx()
+        yield helionyx.row(f"{what}, one core", count / one)
         against = f"evaluate, {count / bare:,.0f}"
         yield Row(
             f"{what}, one core",

@@ -27,8 +27,8 @@ import pandas as pd
 import psutil
 
 from benchmarks.bench_cluster import cluster
-from benchmarks.bench_hourly import designs_of, helionyx_kernel
 from benchmarks.measuring import Row, best_seconds, hardware, one_core
+from benchmarks.peers import designs_of, helionyx_kernel
 from hybridsize.engine import load_study
 from hybridsize.sizing import run
 from hybridsize.sizing.execution.executors import CORES_PER_BUNDLED_TASK, Cluster, Outcome, Task

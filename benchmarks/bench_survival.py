@@ -1,4 +1,4 @@
-"""A design of `weak-grid` with outage survival, beside the same design without."""
+"""A design of `weak-grid` with outage survival, beside helionyx and the same design without."""
 
 import tracemalloc
 from collections.abc import Iterator
@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.measuring import Row, best_seconds, one_core
+from benchmarks.measuring import Row
+from benchmarks.peers import beside_helionyx
 from hybridsize.engine import Study, evaluate, load_study
 from hybridsize.engine.declare import Array
 from hybridsize.studies import bundled
@@ -45,11 +46,12 @@ def measure() -> Iterator[Row]:
         for hours in lengths_h:
             variants = with_outages(plain, hours)
             tasks = [partial(evaluate, study, designs) for study in (plain, *variants.values())]
-            with one_core():
-                plain_s, *seconds = best_seconds(*tasks)
+            (plain_s, *seconds), helionyx = beside_helionyx(*tasks)
             for fuel, own_s in zip(variants, seconds, strict=True):
+                what = f"outages of {hours} h at steps of {step}, with {fuel}"
+                yield helionyx.row(what, count / own_s)
                 yield Row(
-                    f"outages of {hours} h at steps of {step}, with {fuel}",
+                    what,
                     f"{1e6 * own_s / count:,.0f} µs a design",
                     f"without outages, {1e6 * plain_s / count:,.0f} µs",
                     f"{own_s / plain_s:.1f}",

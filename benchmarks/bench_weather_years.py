@@ -1,11 +1,11 @@
-"""25 weather years, beside one year of the same study."""
+"""25 weather years, beside helionyx and beside one year of the same study."""
 
 import time
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.bench_hourly import designs_of
-from benchmarks.measuring import Row, best_seconds, one_core
+from benchmarks.measuring import Row
+from benchmarks.peers import beside_helionyx, designs_of
 from hybridsize.engine import Study, evaluate, load_study
 from hybridsize.engine.simulation.batch import result_names
 from hybridsize.studies import bundled
@@ -27,9 +27,10 @@ def measure() -> Iterator[Row]:
         many = one.replace(MANY_YEARS)
         prepared_s = _seconds_to_prepare(many)
         designs = designs_of(one, 2000)
-        with one_core():
-            one_s, many_s = best_seconds(*(partial(evaluate, s, designs) for s in (one, many)))
+        tasks = (partial(evaluate, study, designs) for study in (one, many))
+        (one_s, many_s), helionyx = beside_helionyx(*tasks)
         count = len(next(iter(designs.values())))
+        yield helionyx.row(f"`{name}` on {YEARS} weather years", YEARS * count / many_s)
         yield Row(
             f"`{name}` on {YEARS} weather years, prepared in {prepared_s:.1f} s",
             f"{count / many_s:,.0f} designs/s",

@@ -1,4 +1,4 @@
-"""A life of 25 years, beside a single year and beside SAM's battery model."""
+"""A life of 25 years, beside helionyx, a single year and SAM's battery model."""
 
 import tempfile
 from collections.abc import Callable, Iterator
@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from PySAM import Battery, BatteryTools
 
-from benchmarks.bench_hourly import designs_of
-from benchmarks.measuring import Row, best_seconds, one_core
+from benchmarks.measuring import Row
+from benchmarks.peers import beside_helionyx, designs_of
 from hybridsize.engine import Study, evaluate, load_study
 from hybridsize.sizing import run
 from hybridsize.studies import bundled
@@ -47,15 +47,12 @@ def stored_bytes(study: Study) -> float:
 
 def measure() -> Iterator[Row]:
     year = load_study(bundled()["island"], {"economics.years": YEARS})
-    studies = [year.replace(own) for own in ({}, AGEING, BY_DEPTH, AGEING | BY_DEPTH)]
+    studies = [year.replace(own) for own in ({}, AGEING, AGEING | BY_DEPTH)]
     designs = designs_of(year, 4000)
     tasks = [partial(evaluate, study, designs) for study in studies]
-    with one_core():
-        *ours, sam_s = best_seconds(*tasks, sam_life(year))
-    single, life, worn, worn_life = (len(designs["pv_size_kw"]) / seconds for seconds in ours)
-    yield Row(
-        "wear by depth, four points", f"{worn:,.0f} years/s", "without", f"{worn / single:.2f}"
-    )
+    (*ours, sam_s), helionyx = beside_helionyx(*tasks, sam_life(year))
+    single, life, worn_life = (len(designs["pv_size_kw"]) / seconds for seconds in ours)
+    yield helionyx.row("a life of 25 years", YEARS * life)
     against = f"the time of a single year, {single:,.0f} years/s"
     yield Row("a life of 25 years", f"{life:,.0f} lives/s", against, f"{single / life:.1f}", "≤ 30")
     yield Row(

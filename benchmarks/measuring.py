@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numba
 
 ROUNDS = 3
+LONG_S = 1.0  # a task that takes longer varies little, so it runs only twice
 
 
 class Row(NamedTuple):
@@ -35,8 +36,10 @@ def hardware() -> str:
 def best_seconds(*tasks: Callable[[], object], rounds: int = ROUNDS) -> list[float]:
     """Each task's least time. They take turns, so that a slow spell meets them all."""
     times = [float("inf")] * len(tasks)
-    for _ in range(rounds):
+    for turn in range(rounds):
         for number, task in enumerate(tasks):
+            if turn >= 2 and times[number] > LONG_S:
+                continue
             started = time.perf_counter()
             task()
             times[number] = min(times[number], time.perf_counter() - started)

@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 
 from hybridsize.engine import InputError, load_study, simulate
 from hybridsize.engine.names import FINANCE
-from tests.financed import financed_study, weather_years
-from tests.support import PV, SHARED, needs_shared, tables
+from tests.financed import financed_study, sam_single_owner, single_owner_study, weather_years
+from tests.support import SHARED, needs_shared
 
 
 def figures(**finance):
@@ -175,63 +175,21 @@ def test_finance_without_inflation_is_warned_of():
     assert "economics.inflation is not given" in " ".join(simulate(study).attrs["warnings"])
 
 
-def single_owner():
-    """A plant of 1,000,000 that sells 1,752,000 kWh a year."""
-    plant = PV | {"size_kw": 1000, "om_per_kw_year": 20, "life_years": 20}
-    plant |= {"tax_credit_share": 0.3, "depreciation": "macrs_5"}
-    economics = {"years": 20, "nominal_discount_rate": 0.08, "inflation": 0, "tax_rate": 0.21}
-    finance = {"energy_price": 0.07, "loan_share": 0.6, "loan_rate": 0.07, "loan_years": 15}
-    study = tables([200, 200], {"pv": plant}, solar=[0.2, 0.2])
-    study["economics"] = {"model": "discounted", **economics}
-    return simulate(load_study(study | {"finance": finance | {"equity_return": 0.12}}))
-
-
 def test_the_single_owner_case_has_its_known_figures():
-    found = single_owner()
+    found = simulate(single_owner_study())
     assert found.equity_irr.item() == pytest.approx(0.301065, abs=5e-7)
     assert found.min_dscr.item() == pytest.approx(1.55806, abs=5e-6)
     assert found.required_price.item() == pytest.approx(0.05054975, abs=5e-9)
 
 
 def test_pysam_gives_the_same_figures():
-    model = pytest.importorskip("PySAM.Singleowner").default("PVWattsSingleOwner")
-    zero = (
-        "inflation_rate ppa_escalation property_tax_rate insurance_rate salvage_percentage "
-        "construction_financing_cost cost_debt_closing cost_debt_fee cost_other_financing "
-        "dscr_reserve_months months_working_reserve months_receivables_reserve reserves_interest "
-        "equip1_reserve_cost debt_option payment_option dscr_limit_debt_fraction "
-        "depr_alloc_macrs_15_percent depr_alloc_sl_5_percent depr_alloc_sl_15_percent "
-        "depr_alloc_sl_20_percent depr_alloc_sl_39_percent depr_alloc_custom_percent "
-        "depr_bonus_fed system_use_lifetime_output"
-    )
-    zero_lists = "state_tax_rate om_capacity om_production degradation ptc_fed_amount"
-    inputs = dict.fromkeys(zero.split(), 0) | {name: [0] for name in zero_lists.split()}
-    inputs |= {
-        "gen": [200] * 8760,
-        "system_capacity": 1000,
-        "total_installed_cost": 1e6,
-        "analysis_period": 20,
-        "om_fixed": [20_000],
-        "federal_tax_rate": [21],
-        "itc_fed_percent": [30],
-        "depr_alloc_macrs_5_percent": 100,
-        "debt_percent": 60,
-        "term_int_rate": 7,
-        "term_tenor": 15,
-        "ppa_soln_mode": 1,
-        "ppa_price_input": [0.07],
-        "flip_target_percent": 12,
-        "flip_target_year": 20,
-    }
-    for name, value in inputs.items():
-        model.value(name, value)
-    found = single_owner()
+    pytest.importorskip("PySAM.Singleowner")
+    found, model = simulate(single_owner_study()), sam_single_owner(finds_price=False)
     model.execute()
     irr_percent = model.Outputs.project_return_aftertax_irr
     assert 100 * found.equity_irr.item() == pytest.approx(irr_percent, rel=1e-5)
     assert found.min_dscr.item() == pytest.approx(model.Outputs.min_dscr)
-    model.value("ppa_soln_mode", 0)
-    model.value("en_electricity_rates", 1)  # to find a price, SAM needs a tariff for purchases
+    model = sam_single_owner(finds_price=True)
     model.execute()
     assert 100 * found.required_price.item() == pytest.approx(model.Outputs.ppa, rel=1e-5)
 
