@@ -44,6 +44,13 @@ PLAIN_TYPES = frozenset({type(None), bool, int, float, str, list, np.ndarray})
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: Numbers) -> Array:
     """Divide, and return `otherwise` wherever the denominator is not above zero."""
+    if (
+        isinstance(denominator, float)
+        and isinstance(numerator, float)
+        and isinstance(otherwise, float)
+        and denominator > 0
+    ):  # for single numbers, this is ten times as fast
+        return cast(Array, np.float64(float(numerator) / float(denominator)))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(np.greater(denominator, 0), np.divide(numerator, denominator), otherwise)
 

@@ -3,7 +3,7 @@
 Nothing here imports xarray, so the `simulate` command starts quickly.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -85,12 +85,29 @@ def checked_designs(study: Study, designs: GivenDesigns) -> tuple[dict[str, Arra
     with at(study.source):
         refuse(_name_problems(study, given))
         columns, count = _as_columns({v.name: given[v.name] for v in variables})
-    if count:
+    if count and not _are_sizes_in_range(variables, columns):
         for variable in variables:
             _check_values(study, variable, columns[variable.name])
         with at(study.source):
             refuse(consistency.value_problems(study.spec_at(columns)))
     return columns, count
+
+
+def _are_sizes_in_range(variables: Sequence[Variable], columns: Mapping[str, Array]) -> bool:
+    """Say whether the designs need no check, because loading the study has checked their corners.
+
+    That holds for sizes inside their ranges. Other keys may have gaps in their valid values.
+    """
+    if not variables or len(variables) > consistency.MAX_VARIABLES_FOR_ALL_CORNERS:
+        return False
+    for variable in variables:
+        values = columns[variable.name]
+        least, most = (values.item(),) * 2 if len(values) == 1 else (values.min(), values.max())
+        if not (variable.is_size and variable.low <= least <= most <= variable.finite_high):
+            return False
+        if variable.whole and (values % 1).any():
+            return False
+    return True
 
 
 def _by_name(study: Study, designs: GivenDesigns) -> dict[str, ArrayLike]:
@@ -122,12 +139,17 @@ def _as_columns(given: Mapping[str, ArrayLike]) -> tuple[dict[str, Array], int]:
     """Make arrays of one length. A single value stands for all designs."""
     try:
         arrays = {name: np.asarray(values, float) for name, values in given.items()}
-        (count,) = np.broadcast_shapes((1,), *(values.shape for values in arrays.values()))
+        shapes = {values.shape for values in arrays.values()} - {(), (1,)}
+        ((count,),) = shapes or {(1,)}
     except (TypeError, ValueError):
         raise InputError(
             "the designs must be numbers, or flat lists of numbers of one length."
         ) from None
-    return {name: np.full(count, values) for name, values in arrays.items()}, count
+    columns = {
+        name: values.copy() if values.shape == (count,) else np.full(count, values)
+        for name, values in arrays.items()
+    }
+    return columns, count
 
 
 def _check_values(study: Study, variable: Variable, values: Array) -> None:

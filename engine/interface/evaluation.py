@@ -1,6 +1,5 @@
 """The engine's Python interface: designs go in, and xarray Datasets come out."""
 
-import functools
 from collections.abc import Mapping
 
 import numpy as np
@@ -138,30 +137,16 @@ def _dataset(
     designs: Mapping[str, ArrayLike],
 ) -> xr.Dataset:
     """Make a Dataset of results, with the design variables as coordinates."""
-    described = attributes(study)
-    layout = tuple(
-        (name, described[name]["units"], described[name]["long_name"])
-        for name in {**results, **designs}
-    )
-    blank = _blank_dataset(shape, layout, tuple(designs))
-    dataset = blank.copy(data={name: results[name] for name in results if name not in designs})
-    for name, values in designs.items():
-        dataset.variables[name].data = values
-    return dataset
-
-
-@functools.lru_cache(maxsize=32)
-def _blank_dataset(
-    shape: tuple[int, ...], layout: tuple[tuple[str, str, str], ...], coordinates: tuple[str, ...]
-) -> xr.Dataset:
-    """Make a Dataset without values. Copying it is much faster than making a new Dataset.
-
-    `layout` holds the name, the unit and the long name of each variable.
-    """
+    columns = {**results, **designs}
+    described = attributes(study, columns)
     dimensions = ("design",) if shape else ()
-    nothing = np.broadcast_to(np.nan, shape)  # takes no memory
     variables = {
-        name: (dimensions, nothing, {"units": unit, "long_name": long_name})
-        for name, unit, long_name in layout
+        name: xr.Variable(dimensions, np.asarray(values), described[name], fastpath=True)
+        for name, values in columns.items()
     }
-    return xr.Dataset(variables).set_coords(coordinates)
+    # xarray's public constructor aligns and merges the variables. For one design, that takes
+    # longer than the simulation. These variables all have one shape, and so need neither.
+    if construct := getattr(xr.Dataset, "_construct_direct", None):
+        sizes = dict(zip(dimensions, shape, strict=True))
+        return construct(variables, set(designs), dims=sizes)
+    return xr.Dataset(variables).set_coords(list(designs))

@@ -17,7 +17,7 @@ from hybridsize.engine.common.memo import NO_MEMO, Memo
 from hybridsize.engine.declare import Array, Numbers, Results, Totals
 from hybridsize.engine.errors import InputError, at, refuse, suggest
 from hybridsize.engine.names import RESULTS
-from hybridsize.engine.objective import violation
+from hybridsize.engine.objective import within
 from hybridsize.engine.simulation import weather_years
 from hybridsize.engine.simulation.one_year import as_results
 from hybridsize.engine.simulation.ordering import Rows, like_first
@@ -38,6 +38,7 @@ from hybridsize.engine.study.study import Study
 Designs = Mapping[str, ArrayLike]
 Value = TypeVar("Value")
 
+_FLOAT = np.dtype(float)
 _ANY_SIZE = 1e30  # stands for the end of an automatic range
 
 # The study with weather years and the design that were last asked for, with all its years.
@@ -173,11 +174,11 @@ def _group_totals(study: Study, spec: Spec, prepared: Prepared, designs: int) ->
 
 def physical_totals(study: Study, designs: Designs, count: int) -> dict[str, Array]:
     """Every result that no price affects."""
-    columns = {variable: np.asarray(designs[variable.name]) for variable in study.variables}
-    order = like_first(study.spec, {v.key: values for v, values in columns.items()})
+    columns = {variable.key: np.asarray(designs[variable.name]) for variable in study.variables}
+    order = like_first(study.spec, columns)
     if order is None:
         return _totals_in_given_order(study, designs, count)
-    ordered = {variable.name: values[order] for variable, values in columns.items()}
+    ordered = {variable.name: columns[variable.key][order] for variable in study.variables}
     totals = _totals_in_given_order(study, ordered, count)
     places = np.empty_like(order)
     places[order] = np.arange(count)
@@ -200,8 +201,10 @@ def _totals_in_given_order(study: Study, designs: Designs, count: int) -> dict[s
 def _column(values: ArrayLike, count: int) -> Array:
     """One value for each design. Flags stay flags, and all else becomes floats."""
     column = np.asarray(values)
-    if column.dtype != bool:
-        column = column.astype(float, copy=False)
+    if column.dtype != _FLOAT and column.dtype != bool:
+        column = column.astype(float)
+    if count == 1 and column.shape == ():
+        return column.reshape(1).copy()  # several times as fast as `np.full`
     return column if column.shape == (count,) else np.full(count, column)
 
 
@@ -209,10 +212,11 @@ def priced(study: Study, designs: Designs, totals: Mapping[str, Array]) -> dict[
     """All results, from the physical totals and from this study's prices and limits."""
     count = len(totals[names.LPSP])
     spec = study.spec_at(designs)
-    costs = spec.price(totals)
+    # NumPy computes with a single number several times as fast as with an array of one number.
+    costs = spec.price({name: own[0] for name, own in totals.items()} if count == 1 else totals)
     results = {**totals, **{name: _column(values, count) for name, values in costs.items()}}
     check_limits(study, results)
-    results[names.FEASIBLE] = violation(spec.limits, results) == 0
+    results[names.FEASIBLE] = within(spec.limits, results)
     return in_order(spec, results)
 
 
@@ -227,14 +231,14 @@ def check_limits(study: Study, results: Collection[str]) -> None:
 
 def in_order(spec: Spec, results: Mapping[str, Value]) -> dict[str, Value]:
     """The plant's results first, then each component's."""
-    order = _usual_order(tuple(spec.components))
-    return {**{name: results[name] for name in order if name in results}, **results}
+    return {name: results[name] for name in _usual_order(tuple(spec.components), tuple(results))}
 
 
-@functools.lru_cache(maxsize=64)
-def _usual_order(components: tuple[str, ...]) -> tuple[str, ...]:
+@functools.lru_cache(maxsize=256)
+def _usual_order(components: tuple[str, ...], results: tuple[str, ...]) -> tuple[str, ...]:
     every = (pattern.format(name=name) for name in ("", *components) for pattern in RESULTS)
-    return tuple(dict.fromkeys(every))
+    given = set(results)
+    return tuple(dict.fromkeys([*(name for name in every if name in given), *results]))
 
 
 def all_results(study: Study, designs: Designs, count: int) -> dict[str, Array]:

@@ -35,9 +35,11 @@ def like_first(spec: Spec, columns: Mapping[str, Array]) -> Rows | None:
     It goes by renewables, then storage, then the rest. Where few designs share their renewables,
     it keeps those together that are near in all of renewables and storage.
     """
+    if spec.dispatch.lanes == 1 or all(len(values) < _FEWEST for values in columns.values()):
+        return None
     kinds = {key: _kind(spec, key) for key in columns if not spec.is_price(key)}
     keys = [columns[key] for key in sorted(kinds, key=kinds.__getitem__)]
-    if spec.dispatch.lanes == 1 or not keys or len(keys[0]) < _FEWEST:
+    if not keys:
         return None
     order = None if _is_sorted(keys) else np.lexsort(keys[::-1])
     renewables = [columns[key] for key in kinds if kinds[key] == _RENEWABLE]

@@ -25,7 +25,7 @@ from hybridsize.engine.study.spec import Spec, tables_by_place
 from hybridsize.engine.study.unread import UnreadKeys, needed_features
 from hybridsize.engine.study.variables import Variable
 
-_MAX_VARIABLES_FOR_ALL_CORNERS = 12
+MAX_VARIABLES_FOR_ALL_CORNERS = 12
 _OUTAGE_RESULTS = (names.UNSERVED_SHARE, names.UNSERVED_KWH, names.LONGEST_OUTAGE_H)
 _SHARE_RESULTS = (names.CAPACITY_SHORTAGE_SHARE, names.RENEWABLE_SHARE, names.UNSERVED_SHARE)
 _MAX_PLAUSIBLE_LITRES_PER_KWH = 5
@@ -34,11 +34,11 @@ _MAX_PLAUSIBLE_LITRES_PER_KWH = 5
 def corners(variables: Sequence[Variable]) -> dict[str, Array]:
     """Return every combination of the ranges' ends, or a fixed sample if there are too many."""
     count = len(variables)
-    if count <= _MAX_VARIABLES_FOR_ALL_CORNERS:
+    if count <= MAX_VARIABLES_FOR_ALL_CORNERS:
         # Bit i of a corner's number says whether variable i is at its high end.
         is_high = (np.arange(2**count) >> np.arange(count)[:, None]) & 1
     else:
-        sample_size = 2**_MAX_VARIABLES_FOR_ALL_CORNERS
+        sample_size = 2**MAX_VARIABLES_FOR_ALL_CORNERS
         is_high = np.random.default_rng(0).integers(2, size=(count, sample_size))
     return {
         variable.key: np.where(is_high[number], variable.finite_high, variable.low)

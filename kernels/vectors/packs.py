@@ -5,6 +5,7 @@ per-design field is an array; `load_lanes` turns the same tuple into lanes for `
 `store_lanes` writes a tuple of lanes back.
 """
 
+import operator
 from collections.abc import Callable, Sequence
 from typing import TypeVar, cast
 
@@ -34,12 +35,20 @@ def padded(designs: int) -> int:
 
 def mapped(change: Callable[[Array], object], nested: Nested) -> Nested:
     """A nested tuple of the same shape, with `change` applied to all in it but None."""
-    if nested is None:
-        return nested
     if not isinstance(nested, tuple):
-        return cast(Nested, change(cast(Array, nested)))
-    fields = [mapped(change, field) for field in nested]
-    return cast(Nested, type(nested)(*fields) if hasattr(nested, "_fields") else tuple(fields))
+        return nested if nested is None else cast(Nested, change(cast(Array, nested)))
+    return cast(Nested, _mapped_tuple(change, nested))
+
+
+def _mapped_tuple(change: Callable[[Array], object], nested: tuple[object, ...]) -> object:
+    """A plant has about a hundred fields, so this loop makes as few calls for each as it can."""
+    fields = []
+    for field in nested:
+        if isinstance(field, tuple):
+            fields.append(_mapped_tuple(change, field))
+        else:
+            fields.append(field if field is None else change(field))  # type: ignore[arg-type]
+    return tuple.__new__(type(nested), fields)
 
 
 def pack(parameters: Nested, designs: int) -> Nested:
@@ -47,13 +56,17 @@ def pack(parameters: Nested, designs: int) -> Nested:
 
     Flags (`bool`), tables (two or more dimensions) and `None` are shared by all designs.
     """
+    length = padded(designs)
 
     def per_design(value: Array) -> Array:
-        if isinstance(value, bool) or np.ndim(value) > 1:
+        if isinstance(value, bool) or getattr(value, "ndim", 0) > 1:
             return value
-        values = np.empty(padded(designs))
-        values[:designs] = value
-        values[designs:] = values[designs - 1 : designs]
+        values = np.empty(length)
+        if designs and getattr(value, "size", 1) == 1:
+            values[:] = value
+        else:
+            values[:designs] = value
+            values[designs:] = values[designs - 1 : designs]
         return values
 
     return mapped(per_design, parameters)
@@ -61,13 +74,13 @@ def pack(parameters: Nested, designs: int) -> Nested:
 
 def blank(totals: type[Nested], designs: int) -> Nested:
     """Arrays of zeros for every field of a NamedTuple class, nested or not, for `store_lanes`."""
-    fields = totals.__annotations__.values()
-    return totals(*(np.zeros(padded(designs)) if f == Lanes else blank(f, designs) for f in fields))
+    length, kinds = padded(designs), totals.__annotations__.values()
+    return totals(*[blank(k, designs) if isinstance(k, type) else np.zeros(length) for k in kinds])
 
 
 def trim(totals: Nested, designs: int) -> Nested:
     """A nested tuple of arrays without its padding."""
-    return mapped(lambda values: values[:designs], totals)
+    return mapped(operator.itemgetter(slice(designs)), totals)
 
 
 def columns(packed: object) -> list[Array]:
