@@ -1,6 +1,7 @@
 """The cases of `bench_release`. Both versions run this file, so it uses only public names."""
 
 import functools
+import itertools
 import json
 import sys
 import tempfile
@@ -61,10 +62,13 @@ def _sweep() -> Task:
     settings = {f"components.{key}": size for key, size in sizes.items()}
     settings["sweep"] = {"components.diesel.fuel_price": np.linspace(1, 2, 100).tolist()}
     study = _study("village", settings, _OLD_SUN)
+    folder = tempfile.mkdtemp(dir=".")  # removed with the benchmark's folder, outside the timing
+    numbers = itertools.count()
 
     def run() -> float:
-        with tempfile.TemporaryDirectory() as folder:
-            return float(sizing.run(study, f"{folder}/sweep.zarr").best.annual_cost.mean())
+        unparsed = study.replace({})  # a study that has run keeps its parsed scenarios
+        result = sizing.run(unparsed, f"{folder}/sweep-{next(numbers)}.zarr")
+        return float(result.best.annual_cost.mean())
 
     return run
 

@@ -9,7 +9,6 @@ import json
 import os
 import re
 import stat
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -131,17 +130,15 @@ class Folder:
                 return None
             raise
         try:
-            if not stat.S_ISREG(os.fstat(handle).st_mode):
-                return None
-            with open(handle, "rb", buffering=0, closefd=False) as file:
-                return file.read()
+            status = os.fstat(handle)
+            return _read_whole(handle, status.st_size) if stat.S_ISREG(status.st_mode) else None
         finally:
             os.close(handle)
 
     def put(self, key: str, data: bytes, sync: bool = False) -> None:
         """Write a file. With `sync`, the file survives a power cut once this method returns."""
         if self.is_local:
-            self._put_local(Path(self.path(key)), data, sync)
+            self._put_local(self.path(key), data, sync)
         else:
             self._put_remote(self.path(key), data)
 
@@ -156,25 +153,27 @@ class Folder:
                 f"({str(error).rstrip('.')}). Create the bucket or folder, or correct the address."
             ) from None
 
-    def _put_local(self, target: Path, data: bytes, sync: bool) -> None:
-        partial = target.with_name(f"{uuid.uuid4().hex}.partial")
+    def _put_local(self, target: str, data: bytes, sync: bool) -> None:
+        """A sweep writes thousands of small files. `pathlib` would take twice as long."""
+        parent = target.rpartition("/")[0]
+        partial = f"{parent}/{os.urandom(16).hex()}.partial"
         try:
             try:
-                partial.write_bytes(data)
+                _write_new(partial, data)
             except FileNotFoundError:
                 self._guard()
-                target.parent.mkdir(parents=True, exist_ok=True)
-                partial.write_bytes(data)
+                Path(parent).mkdir(parents=True, exist_ok=True)
+                _write_new(partial, data)
             if sync:
                 _sync(partial, os.O_RDWR)
             self._guard()
-            partial.replace(target)
+            os.replace(partial, target)  # noqa: PTH105
         except BaseException:
             with suppress(OSError):
-                partial.unlink()
+                Path(partial).unlink()
             raise
         if sync and os.name == "posix":
-            _sync(target.parent, os.O_RDONLY)
+            _sync(parent, os.O_RDONLY)
 
     def get_json(self, key: str) -> object:
         """The document in a file, or None if the file is missing or is not JSON."""
@@ -252,7 +251,27 @@ class Folder:
         return LocalStore(self.url, read_only=True) if self.is_local else self.url
 
 
-def _sync(path: Path, flags: int) -> None:
+def _write_new(path: str, data: bytes) -> None:
+    """Write a file that does not exist yet."""
+    handle = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | NO_FOLLOW, 0o666)
+    try:
+        written = os.write(handle, data)
+        while written < len(data):
+            written += os.write(handle, memoryview(data)[written:])
+    finally:
+        os.close(handle)
+
+
+def _read_whole(handle: int, expected_bytes: int) -> bytes:
+    """Read an open file. A network file system may state a size that is out of date."""
+    content = os.read(handle, expected_bytes + 1)
+    if len(content) == expected_bytes:
+        return content
+    with open(handle, "rb", buffering=0, closefd=False) as file:
+        return content + file.read()
+
+
+def _sync(path: str, flags: int) -> None:
     """Flush a file or a folder to the disk, if the file system can."""
     handle = os.open(path, flags)
     try:

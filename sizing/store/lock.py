@@ -20,7 +20,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from hybridsize.engine.errors import InputError
-from hybridsize.sizing.store.folder import NO_FOLLOW, Folder
+from hybridsize.sizing.store.folder import NO_FOLLOW, Folder, parse_json
 from hybridsize.sizing.store.names import LOCK, WRITER
 
 LEASE_S = 60.0
@@ -45,7 +45,11 @@ def _boot_id() -> str:
 
 
 def _read_lease(folder: Folder) -> dict[str, object]:
-    lease = folder.get_json(WRITER)
+    return _lease_in(folder.get(WRITER))
+
+
+def _lease_in(text: bytes | None) -> dict[str, object]:
+    lease = parse_json(text)
     return lease if isinstance(lease, dict) else {}
 
 
@@ -173,12 +177,24 @@ def release_all(timeout_s: float) -> None:
 
 def held_by(folder: Folder, token: str) -> Folder:
     """The same folder, but it refuses every change once the run of `token` has lost the lease."""
-    return folder.guarded(lambda: check_writer(folder, token))
+    accepted: bytes | None = None
+
+    def guard() -> None:
+        """The lease is read before every change, but it is parsed only if it has been renewed."""
+        nonlocal accepted
+        if (text := folder.get(WRITER) or b"") != accepted:
+            _check_lease(_lease_in(text), folder, token)
+            accepted = text
+
+    return folder.guarded(guard)
 
 
 def check_writer(folder: Folder, token: str) -> None:
     """Raise `LostError` unless the run of `token` holds the lease."""
-    lease = _read_lease(folder)
+    _check_lease(_read_lease(folder), folder, token)
+
+
+def _check_lease(lease: dict[str, object], folder: Folder, token: str) -> None:
     if "token" not in lease:
         raise LostError(
             f"{socket.gethostname()} does not see this run at {folder.url}. Either another run "

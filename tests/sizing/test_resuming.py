@@ -21,6 +21,7 @@ from hybridsize.engine import InputError, load_study
 from hybridsize.engine.simulation import batch
 from hybridsize.sizing import RunError, open_result, run, verify
 from hybridsize.sizing.runs import estimate
+from hybridsize.sizing.store import folder as store_folder
 from hybridsize.sizing.store import lock, provenance
 from hybridsize.sizing.store.folder import Folder
 from tests.support import cli, cli_json, stamped
@@ -139,7 +140,7 @@ def test_kills_and_signals_lose_nothing(method):
 
 
 def test_a_full_disk_ends_the_run_and_keeps_what_is_done(method, monkeypatch):
-    room, write = iter(range(400)), Path.write_bytes
+    room, write = iter(range(400)), store_folder._write_new
 
     def filling(path, data):
         if next(room, None) is None:
@@ -148,7 +149,7 @@ def test_a_full_disk_ends_the_run_and_keeps_what_is_done(method, monkeypatch):
         return write(path, data)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "write_bytes", filling)
+        patch.setattr(store_folder, "_write_new", filling)
         outcome = cli("run", "hut.toml", "--set", f"search.method={method}")
     assert outcome.exit_code == 1
     assert "No space left on device" in outcome.stderr

@@ -205,7 +205,7 @@ def test_a_site_fails_if_its_worker_reads_another_file_than_the_driver(tmp_path)
 
 def test_a_run_that_stops_at_any_write_resumes_to_the_same_result(tmp_path, monkeypatch):
     monkeypatch.setattr(running, "_SAVE_EVERY_S", 0)
-    whole, replace = sizing.run(villages(tmp_path), "whole.zarr"), Path.replace
+    whole, replace = sizing.run(villages(tmp_path), "whole.zarr"), os.replace
     sizing.run(villages(tmp_path, lines(HEADER, ROWS[1])), "out.zarr")
     for writes in (2, 3, 4, 12, 24, 27, 30, 60):
         left = iter(range(writes))
@@ -216,7 +216,7 @@ def test_a_run_that_stops_at_any_write_resumes_to_the_same_result(tmp_path, monk
             return replace(path, target)
 
         with monkeypatch.context() as patch, pytest.raises(sizing.RunError):
-            patch.setattr(Path, "replace", failing)
+            patch.setattr(os, "replace", failing)
             sizing.run(villages(tmp_path), "out.zarr")
     same_results(sizing.run(villages(tmp_path), "out.zarr"), whole)
     assert not list(Path("out.zarr/done").glob("journal*"))

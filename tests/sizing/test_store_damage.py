@@ -83,9 +83,9 @@ def test_with_both_roots_lost_nothing_is_touched():
 
 
 def test_each_root_is_synced_before_the_next_is_written(monkeypatch):
-    events, replace = [], Path.replace
+    events, replace = [], os.replace
     monkeypatch.setattr(os, "fsync", lambda handle: events.append(os.fstat(handle).st_ino))
-    monkeypatch.setattr(Path, "replace", lambda a, b: events.append(b.name) or replace(a, b))
+    monkeypatch.setattr(os, "replace", lambda a, b: events.append(Path(b).name) or replace(a, b))
     lay_out("s", undisturbed("grid"))
     Store.open("s").commit("complete")
     copy, done, root, top = (
