@@ -1,6 +1,7 @@
 """Choosing the one timeline on which a study's series line up."""
 
 import calendar as gregorian
+import functools
 import math
 from collections.abc import Iterator
 
@@ -82,16 +83,23 @@ def _shared_year(named: dict[str, Series], notices: list[str]) -> tuple[pd.Times
     year = (lead.start + (lead.end - lead.start) / 2).year
     while gregorian.isleap(year) != is_leap:
         year -= 1
-    dates = pd.date_range(f"{year}-01-01", f"{year}-12-31")
-    month_and_day = list(zip(dates.month.tolist(), dates.day.tolist(), strict=True))
+    dates, month_and_day = _dates_of(year)
     if len({series.start.round("D") for series in named.values() if series.dated}) > 1:
         notices.append("The series are of different years, and line up by month, day and time.")
     for name, found in days.items():
         if _LEAP_DAY in found and not is_leap:
             notices.append(f"{name}: {_NO_LEAP_DAY}")
-        for date in dates[[own not in found for own in month_and_day]]:
+        lacking = (dates[day] for day, own in enumerate(month_and_day) if own not in found)
+        for date in lacking:
             notices.append(f"{name}: it lacks {date:%d %B}, so the day before is used twice.")
     return dates[0], len(dates) * DAY_S
+
+
+@functools.lru_cache(maxsize=16)
+def _dates_of(year: int) -> tuple[pd.DatetimeIndex, list[tuple[int, int]]]:
+    """Return the dates of a year, and the month and day of each."""
+    dates = pd.date_range(f"{year}-01-01", f"{year}-12-31")
+    return dates, list(zip(dates.month.tolist(), dates.day.tolist(), strict=True))
 
 
 def _shared_span(

@@ -85,7 +85,8 @@ class Means:
         clock = series.utc_offset_h if utc_offset_h is None else utc_offset_h
         series, values = replace(series, start=start, utc_offset_h=clock), series.values
         if series.step_s == DAY_S and len(values) >= 28:
-            firsts = np.flatnonzero(pd.date_range(start, periods=len(values)).day == 1)
+            dates = np.datetime64(start.date()) + np.arange(len(values))
+            firsts = np.flatnonzero(dates == dates.astype("datetime64[M]"))
             edges = np.unique([0, *firsts, len(values)])
             if np.array_equal(np.repeat(values[edges[:-1]], np.diff(edges)), values):
                 return cls(series, values[edges[:-1]], edges, True)

@@ -115,8 +115,9 @@ def chosen_designs(cube: xr.Dataset, study: Study | None = None) -> xr.Dataset:
 
     # A scenario with no simulated design has no row, and gets NaN.
     has_row = np.repeat([bool(ranks) for _, ranks in chosen], shape[-1]).reshape(shape)
+    columns = rows.variables  # `rows[name]` would build a DataArray for each result
     best = {
-        name: (dimensions, spread_over(has_row, rows[name].values), rows[name].attrs)
+        name: (dimensions, spread_over(has_row, columns[name].values), columns[name].attrs)
         for name in (*(v.name for v in study.variables), *map(str, rows.data_vars))
     }
     all_ranks = [rank for _, ranks in chosen for rank in ranks]

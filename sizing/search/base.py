@@ -1,5 +1,6 @@
 """The interface between a run and a search method."""
 
+import functools
 import importlib
 import pkgutil
 from collections.abc import Iterator
@@ -59,10 +60,15 @@ class Search:
         raise NotImplementedError
 
 
-def search_of(study: Study) -> type[Search]:
-    """Return the search class that the study's `search.method` selects."""
+@functools.cache  # a run of many sites must not list the folder for each site
+def _import_searches() -> None:
     for module in pkgutil.iter_modules(search.__path__):
         importlib.import_module(f"{search.__name__}.{module.name}")
+
+
+def search_of(study: Study) -> type[Search]:
+    """Return the search class that the study's `search.method` selects."""
+    _import_searches()
     subclasses = Search.__subclasses__()
     for subclass in subclasses:  # the list grows, so indirect subclasses are visited too
         subclasses += subclass.__subclasses__()
