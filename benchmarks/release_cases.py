@@ -3,6 +3,8 @@
 import functools
 import itertools
 import json
+import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -11,14 +13,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from hybridsize import engine, sizing, studies
 
+_IS_RELEASE = not hasattr(engine, "__version__")
 # These keys give the results of the release, which lacks them.
 _OLD_SUN = {"series.ghi.spread": 1}
 _OLD_FORMING = {"dispatch.grid_forming_share": 0}
 
 _DEMAND_CHARGE_TOLERANCE = 4e-4  # the search for the best peaks stops this close to the optimum
+_TEN_MILLION = {
+    "components.pv.size_kw": {"min": 0, "max": 798, "step": 2},
+    "components.wind.count": {"min": 0, "max": 39},
+    "components.battery.size_kwh": {"min": 0, "max": 2940, "step": 60},
+}
 
 Task = Callable[[], float]  # returns a cost, which both versions must agree on
 
@@ -31,8 +40,7 @@ class Case(NamedTuple):
 
 
 def _study(name: str, settings: dict, as_released: dict) -> engine.Study:
-    is_release = not hasattr(engine, "__version__")
-    overrides = settings if is_release else settings | as_released
+    overrides = settings if _IS_RELEASE else settings | as_released
     return engine.load_study(studies.bundled()[name], overrides)
 
 
@@ -117,6 +125,36 @@ def _three_peaks(count: int, strategy: str, *, has_battery: bool) -> Task:
     return _evaluation(engine.load_study(tables), count)
 
 
+@functools.cache
+def _large_store() -> str:
+    """A store of 10.4 million designs of `island`. The release writes it, and both read it."""
+    path = os.environ.get("BENCH_STORE", "ten-million.zarr")
+    if _IS_RELEASE:
+        sizing.run(_study("island", _TEN_MILLION, {}), path)
+    return path
+
+
+def _question(ask: Callable[[xr.Dataset], xr.Dataset]) -> Task:
+    """Open the large store, ask it a question, and read every result of the answer."""
+    path = _large_store()
+    return lambda: float(ask(xr.open_zarr(path, chunks=None)).load().annual_cost.mean())
+
+
+def _best_after_repricing(cube: xr.Dataset) -> xr.Dataset:
+    return sizing.best_designs(sizing.reprice(cube, {"components.diesel.fuel_price": 2}))
+
+
+def _first_run() -> float:
+    """Run the command in a new process, with no compiled kernel."""
+    settings = [] if _IS_RELEASE else [f"--set={key}={value}" for key, value in _OLD_SUN.items()]
+    with tempfile.TemporaryDirectory() as folder:
+        path = f"{folder}/village.zarr"
+        line = [sys.executable, "-m", "hybridsize.cli", "run", "village", "-o", path, *settings]
+        environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/kernels"}
+        subprocess.run(line, env=environment, check=True, capture_output=True)
+        return float(xr.open_zarr(path, group="best", chunks=None).annual_cost.mean())
+
+
 CASES = {
     "village": _batch("village", 8000, "≥ 2; 4", _OLD_SUN),
     "fleet": _batch("diesel-fleet", 4000, "≥ 1.5; 3"),
@@ -146,6 +184,9 @@ CASES = {
     "cascade": _batch("cascade-paper", 1, "≥ 1; 2"),
     "one-design": _batch("village", 1, "≥ 4; 10", _OLD_SUN),
     "sweep": Case(_sweep, "≥ 10; 50"),
+    "reprice": Case(functools.partial(_question, _best_after_repricing), "≥ 2; 4"),
+    "frontier": Case(functools.partial(_question, sizing.frontier), "≥ 2; 4"),
+    "first-run": Case(lambda: _first_run, "≥ 1; 2"),
 }
 
 
