@@ -9,7 +9,7 @@ from hybridsize.engine.components.backup import FLEET, Generator
 from hybridsize.engine.components.base import Component, Rated
 from hybridsize.engine.components.presets import presets
 from hybridsize.engine.components.storage import Electrochemical
-from hybridsize.engine.declare import Array, sections
+from hybridsize.engine.declare import Array, meanings, sections
 from hybridsize.engine.economics.models.base import ECONOMICS
 from hybridsize.engine.errors import suggest
 from hybridsize.engine.plant import Plant
@@ -154,17 +154,24 @@ def _preset_notices(spec: Spec, component: Component, given: Tree) -> Iterator[s
     if component.preset is None:
         return
     preset, economics = presets()[component.preset], spec.economics
-    uses_preset_prices = any("price" in key and key not in given for key in preset.keys)
-    if uses_preset_prices and preset.currency != economics.currency:
-        yield (
-            f"components.{component.name}: the preset's prices are in {preset.currency}, and are "
-            f"taken as {economics.currency} without conversion."
-        )
     dropped = [
         key
         for key, feature in needed_features(type(component)).items()
         if key in preset.keys and feature in ECONOMICS and feature != economics.model
     ]
+    declared = meanings(type(component))
+    money_keys = [
+        key
+        for key in preset.keys
+        if "{currency}" in declared[key].unit and key not in given and key not in dropped
+        if getattr(component, key)  # zero is the same in every currency
+    ]
+    if money_keys and preset.currency != economics.currency:
+        yield (
+            f"components.{component.name}: the preset's prices are in {preset.currency}, and are "
+            f"taken as {economics.currency} without conversion. Give {' and '.join(money_keys)} "
+            f"in {economics.currency}."
+        )
     if dropped:
         yield (
             f"components.{component.name}: {economics.model} leaves out the preset's "

@@ -6,6 +6,7 @@ from scipy.optimize import brentq, minimize_scalar
 from hybridsize.engine import load_study
 from hybridsize.engine.components.presets import presets
 from hybridsize.engine.study.parse import _Parser
+from hybridsize.studies import bundled
 from tests.support import BATTERY, DIESEL, FUEL_CELL, PV, WIND, refusal, stamped, tables, traced
 
 SAND_POINT = {"file": "pvlib:703165TY.csv"}
@@ -226,3 +227,23 @@ def test_a_preset_can_be_overridden_and_names_its_currency():
     result = traced([1, 1], {"d": diesel})
     close(result.d_fuel, 2 * 0.3106 * 8760)
     assert any("prices are in USD" in notice for notice in result.notices)
+
+
+def test_a_presets_om_cost_in_another_currency_gets_a_notice():
+    def notices(**keys):
+        diesel = {"preset": "small_diesel", "size_kw": 4, "fuel_price": 1, "price_per_kw": 800}
+        study = load_study(tables([1, 1], {"d": diesel | keys}))
+        return [notice for notice in study.notices if "without conversion" in notice]
+
+    assert notices() == [
+        "components.d: the preset's prices are in USD, and are taken as EUR without conversion. "
+        "Give om_per_kw_running_h in EUR."
+    ]
+    assert notices(om_per_kw_running_h=0.02) == []
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_no_bundled_study_takes_a_presets_price_in_another_currency(name):
+    assert not any(
+        "preset's prices" in text for text in load_study(bundled()[name])._parsed.notices
+    )
