@@ -25,7 +25,7 @@ from hybridsize.engine.declare import (
 from hybridsize.engine.economics.costs import CostItem
 from hybridsize.engine.economics.depreciation import SCHEDULES, Depreciation, schedule_problems
 from hybridsize.engine.names import Quantity
-from hybridsize.engine.series.inputs import InputSeries
+from hybridsize.engine.series.input_series import InputSeries
 from hybridsize.engine.series.model import Series, Timeline
 from hybridsize.kernels.components.backup import BackupTotals
 

@@ -11,7 +11,7 @@ from hybridsize.engine.components.base import COMPONENTS, Renewable
 from hybridsize.engine.components.presets import presets
 from hybridsize.engine.declare import FRACTION, Array, Unread, key
 from hybridsize.engine.errors import InputError, at
-from hybridsize.engine.series.inputs import InputSeries
+from hybridsize.engine.series.input_series import InputSeries
 from hybridsize.engine.series.model import Series, Timeline
 from hybridsize.engine.series.resample import onto, with_margins
 from hybridsize.engine.series.units import QUANTITIES

@@ -10,7 +10,7 @@ from hybridsize.engine.components.curves import curve_problems
 from hybridsize.engine.declare import Array, Numbers, Section, Unread, key
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.series.air import STANDARD_DENSITY_KG_M3, air_density_kg_m3
-from hybridsize.engine.series.inputs import InputSeries
+from hybridsize.engine.series.input_series import InputSeries
 from hybridsize.engine.series.model import Series, Site, Timeline
 from hybridsize.engine.series.resample import onto, with_margins
 

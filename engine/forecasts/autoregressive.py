@@ -10,8 +10,9 @@ from hybridsize.engine import names
 from hybridsize.engine.declare import Array, Section, key
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.forecasts.base import FORECASTS, Forecast, HorizonForecast
-from hybridsize.engine.series.inputs import Inputs, other_powers
+from hybridsize.engine.series.inputs import Inputs
 from hybridsize.engine.series.model import Timeline
+from hybridsize.engine.series.other_powers import other_powers
 from hybridsize.engine.series.resample import onto
 from hybridsize.engine.series.source import Source
 

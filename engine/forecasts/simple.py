@@ -10,7 +10,8 @@ import numpy as np
 from hybridsize.engine.declare import Array, key
 from hybridsize.engine.errors import at
 from hybridsize.engine.forecasts.base import FORECASTS, Forecast, HorizonForecast, SeriesForecast
-from hybridsize.engine.series.inputs import Inputs, other_powers
+from hybridsize.engine.series.inputs import Inputs
+from hybridsize.engine.series.other_powers import other_powers
 from hybridsize.engine.series.resample import onto
 from hybridsize.engine.series.source import Source
 

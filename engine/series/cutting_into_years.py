@@ -9,13 +9,8 @@ import pandas as pd
 from hybridsize.engine.common.durations import DAY_S, written
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.series import cutting
-from hybridsize.engine.series.inputs import (
-    LOAD,
-    Inputs,
-    InputSeries,
-    extend_short_series,
-    read_sources,
-)
+from hybridsize.engine.series.input_series import InputSeries, extend_short_series, read_sources
+from hybridsize.engine.series.inputs import LOAD, Inputs
 from hybridsize.engine.series.model import Series, Site, WeatherYear
 from hybridsize.engine.series.notices import later_notices
 from hybridsize.engine.series.reading import FileSource

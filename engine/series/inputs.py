@@ -1,7 +1,7 @@
 """From a study's `[series]` to what a strategy needs: load, and output per kW, on one timeline."""
 
 import functools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Protocol, get_args
 
@@ -17,69 +17,25 @@ from hybridsize.engine.series.demands import (
     demand_series,
     rough_peak_kw,
 )
+from hybridsize.engine.series.input_series import (
+    LOAD,
+    InputSeries,
+    local_clock_h,
+    read_input_series,
+)
 from hybridsize.engine.series.model import (
     AVAILABLE,
     CRITICAL_LOAD,
     Series,
     Site,
     Timeline,
-    WeatherYear,
 )
-from hybridsize.engine.series.plausibility import series_warnings, site_warnings
-from hybridsize.engine.series.repeating import on_calendar_of, repeat
+from hybridsize.engine.series.plausibility import series_warnings
 from hybridsize.engine.series.resample import onto
 from hybridsize.engine.series.source import ManyYears, SeriesCache, SeriesGenerator, Source, Weekday
-from hybridsize.engine.series.synthesis import read_in_hours
-from hybridsize.engine.series.units import UNSTATED
 from hybridsize.engine.series.weekdays import WEEK_DAYS, onto_weekdays, weekdays_on
-from hybridsize.engine.series.yearly_total import unscaled_parts
 
-LOAD = "load"
 ZERO_SHARE = 1e-9  # power under this share of the peak load counts as zero
-
-
-@dataclass(eq=False)
-class InputSeries:
-    """The series of a study, each at its own step. Components take the series that they need."""
-
-    series: dict[str, Series]
-    site: Site
-    notices: list[str]
-    used: set[str] = field(default_factory=set)
-    as_stored: bool = False  # see `SeriesCache`
-    secondary: set[str] = field(default_factory=set)  # used series that only adjust an output
-    origins: dict[str, Source] = field(default_factory=dict)  # the source of each series
-    weather_year: WeatherYear | None = None  # if these are the series of one weather year
-    # The single year behind each series that has weekends, and that repeats over several years.
-    repeated_years: dict[str, Series] = field(default_factory=dict)
-
-    @property
-    def calendar_series(self) -> Series:
-        """The series whose dates set the weekdays: the load, or else a used series with dates."""
-        if LOAD in self.series:
-            return self.repeated_years.get(LOAD, self.series[LOAD])
-        used = [series for name, series in self.series.items() if name in self.used]
-        return next((series for series in used if series.dated), used[0])
-
-    def first(self, *names: str) -> str | None:
-        """Return the first of these names for which there is a series."""
-        return next((name for name in names if name in self.series), None)
-
-    def take(self, name: str) -> Series:
-        """Return a series, and note that it is used."""
-        self.used.add(name)
-        return self.series[name]
-
-    def used_as(self, name: str, quantity: str) -> Series | None:
-        """Return a series, if there is one. Bare numbers take the quantity that is needed."""
-        if name in self.series and self.series[name].quantity == UNSTATED:
-            self.series[name] = replace(self.series[name], quantity=quantity)
-        return self.series.get(name)
-
-    def take_secondary(self, name: str) -> Series:
-        """Take a series that only adjusts an output, as temperature adjusts wind power."""
-        self.secondary.add(name)
-        return self.take(name)
 
 
 class Driven(Protocol):
@@ -134,74 +90,6 @@ class Inputs:
         return {name: float(power.mean()) for name, power in self.powers.items()}
 
 
-def read_sources(
-    sources: Mapping[str, Source], site: Site, series_cache: SeriesCache, place: str
-) -> InputSeries:
-    """Read every source. A series that the study names replaces that series of a weather file."""
-    notices = list(series_cache.notices) if place == "series" else []
-    input_series = InputSeries({}, site, notices, as_stored=series_cache.as_stored)
-    problems = list(unscaled_parts(sources, place))
-
-    def reading_order(name: str) -> tuple[bool, bool]:
-        """The weather file comes first and generators last, as generators need the site."""
-        return isinstance(sources[name], SeriesGenerator), name != "weather"
-
-    for name in sorted(sources, key=reading_order):
-        source = sources[name]
-        with collect(problems), at(f"{place}.{name}"):
-            reading = read_in_hours(name, source, input_series.site, series_cache)
-            input_series.notices += site_warnings(site, reading.site, f"{place}.{name}")
-            input_series.site = input_series.site.completed_by(reading.site)
-            input_series.notices += [f"{place}.{name}: {notice}" for notice in reading.notices]
-            factor = source.scale / source.converter_efficiency
-            for part, series in reading.series.items():
-                scaled = series if factor == 1 else replace(series, values=series.values * factor)
-                input_series.series[part], input_series.origins[part] = scaled, source
-    refuse(problems)
-    return input_series
-
-
-def extend_short_series(
-    input_series: InputSeries, others: Mapping[str, Series], place: str
-) -> None:
-    """Extend the series that repeat, in place, until they cover all other series and `others`."""
-    origins, as_stored = input_series.origins, input_series.as_stored
-    named = input_series.series
-    days = {name: named.pop(name) for name in list(named) if origins[name].takes_calendar}
-    as_read = dict(named)
-    repeated = repeat(named, origins, others, input_series.site.utc_offset_h, as_stored)
-    for name, series in as_read.items():
-        if series.is_year and not named[name].is_year and origins[name].has_weekends:
-            input_series.repeated_years[name] = series
-    calendars = [*named.values(), *others.values()]
-    for name, day in days.items():
-        named[name] = on_calendar_of(day, calendars, _local_clock_h(calendars, input_series.site))
-    input_series.notices += [f"{place}.{name}: {notice}" for name, notice in repeated.items()]
-
-
-def read_input_series(
-    sources: Mapping[str, Source],
-    site: Site,
-    series_cache: SeriesCache,
-    place: str,
-    beside: InputSeries | None = None,
-) -> InputSeries:
-    """Read every source, and extend the series that repeat. They also cover those of `beside`."""
-    input_series = read_sources(sources, site, series_cache, place)
-    extend_short_series(input_series, beside.series if beside else {}, place)
-    return input_series
-
-
-def _local_clock_h(series: Iterable[Series], site: Site) -> float | None:
-    """Return the UTC offset that a series without a time zone is taken to have."""
-    if site.utc_offset_h is not None:
-        return site.utc_offset_h
-    clock_h = next((own.utc_offset_h for own in series if own.utc_offset_h is not None), None)
-    if site.longitude_deg is not None and clock_h == 0:
-        return float(round(site.longitude_deg / 15))
-    return clock_h
-
-
 def own_powers(renewables: Mapping[str, Driven], input_series: InputSeries) -> dict[str, Series]:
     """Return the load and each renewable's output per kW at the bus, each at its own step."""
     powers = {LOAD: input_series.take(LOAD)} if LOAD in input_series.series else {}
@@ -228,7 +116,7 @@ def _clock_h(powers: dict[str, Series], input_series: InputSeries) -> float | No
     only_some_have_a_clock = 0 < len(unclocked) < len(powers)
     if site.utc_offset_h is not None or not only_some_have_a_clock:
         return site.utc_offset_h
-    clock_h = _local_clock_h(powers.values(), site)
+    clock_h = local_clock_h(powers.values(), site)
     input_series.notices.append(
         f"No time zone is given for {', '.join(unclocked)}, so it is taken as UTC{clock_h:+g}. "
         "Set site.utc_offset_h, or the series' timezone."
@@ -380,42 +268,3 @@ def averaged(inputs: Inputs, step: str) -> Inputs:
     timeline = replace(own, step_s=seconds(step), steps=own.steps // merged)
     years = tuple(averaged(year, step) for year in inputs.weather_years)
     return replace(inputs, timeline=timeline, powers=means, weather_years=years)
-
-
-def other_powers(
-    inputs: Inputs, sources: Mapping[str, Source], place: str
-) -> tuple[dict[str, Series], InputSeries]:
-    """Return powers from other data than the study's own, such as a history or a forecast.
-
-    Only the powers that `sources` affect are returned. Unless a source states `scale` and
-    `converter_efficiency`, it takes them from the study's series of the same name.
-    """
-    sources = {
-        name: _with_defaults(source, inputs.sources.get(name)) for name, source in sources.items()
-    }
-    other = read_input_series(
-        sources, inputs.input_series.site, inputs.series_cache, place, inputs.input_series
-    )
-    powers = {LOAD: other.take(LOAD)} if LOAD in other.series else {}
-    for name, source in inputs.renewables.items():
-        mixed = InputSeries(
-            {**inputs.input_series.series, **other.series}, inputs.input_series.site, other.notices
-        )
-        with at(f"{place}: components.{name}"):
-            output = source.at_bus(mixed)
-        if (mixed.used - mixed.secondary) & set(other.series):
-            other.used |= mixed.used
-            powers[name] = output
-    refuse(
-        f"{place}.{name} is not used by any component. Name it as in [series]."
-        for name in sources
-        if name not in other.used and name != "weather"
-    )
-    for name in powers.keys() & inputs.factors.keys():
-        powers[name] = replace(powers[name], values=powers[name].values * inputs.factors[name])
-    return powers, other
-
-
-def _with_defaults(source: Source, namesake: Source | None) -> Source:
-    unstated = set(Source.model_fields) - source.model_fields_set
-    return source.model_copy(update=namesake.model_dump(include=unstated)) if namesake else source

@@ -8,7 +8,7 @@ import pytest
 
 from hybridsize.engine import load_study
 from hybridsize.engine.series.air import air_density_kg_m3
-from hybridsize.engine.series.inputs import other_powers
+from hybridsize.engine.series.other_powers import other_powers
 from tests.support import WIND, refusal, stamped, tables
 
 CURVE = WIND | {"power_curve": {"speed_m_s": [3, 13, 25], "output": [0, 1, 1]}}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hybridsize.engine import InputError, load_study
-from hybridsize.engine.series.inputs import read_input_series
+from hybridsize.engine.series.input_series import read_input_series
 from hybridsize.engine.series.means import MONTH_OF_DAY
 from hybridsize.engine.study.generated_years import with_fresh_years
 from hybridsize.studies import bundled
