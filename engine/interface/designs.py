@@ -96,14 +96,17 @@ def checked_designs(study: Study, designs: GivenDesigns) -> tuple[dict[str, Arra
 def _are_sizes_in_range(variables: Sequence[Variable], columns: Mapping[str, Array]) -> bool:
     """Say whether the designs need no check, because loading the study has checked their corners.
 
-    That holds for sizes inside their ranges. Other keys may have gaps in their valid values.
+    That holds for sizes inside the ranges that the study states. Other keys may have gaps in
+    their valid values.
     """
     if not variables or len(variables) > consistency.MAX_VARIABLES_FOR_ALL_CORNERS:
         return False
     for variable in variables:
         values = columns[variable.name]
         least, most = (values.item(),) * 2 if len(values) == 1 else (values.min(), values.max())
-        if not (variable.is_size and variable.low <= least <= most <= variable.finite_high):
+        if variable.automatic or not variable.is_size:
+            return False
+        if not variable.low <= least <= most <= variable.high:
             return False
         if variable.whole and (values % 1).any():
             return False

@@ -216,7 +216,7 @@ def priced(study: Study, designs: Designs, totals: Mapping[str, Array]) -> dict[
     costs = spec.price({name: own[0] for name, own in totals.items()} if count == 1 else totals)
     results = {**totals, **{name: _column(values, count) for name, values in costs.items()}}
     check_limits(study, results)
-    results[names.FEASIBLE] = within(spec.limits, results)
+    results[names.FEASIBLE] = _column(within(spec.limits, results), count)
     return in_order(spec, results)
 
 
@@ -264,19 +264,22 @@ def check_machines(study: Study) -> None:
         refuse(demands.series_problems(spec.plant, inputs))
 
 
-def _check_against_series(study: Study) -> None:
+def result_names(study: Study) -> list[str]:
+    """The results of the study. This prepares the series and compiles, but simulates nothing."""
+    found = study.memo.get(("result names", study.variables), lambda: _checked_names(study))
+    # Like prices, limits differ between the scenarios that share a memo.
+    check_limits(study, [name for name in found if name != names.FEASIBLE])
+    return list(found)
+
+
+def _checked_names(study: Study) -> list[str]:
     with at(study.source):
         spec = study.spec.with_values(corners(study.variables))
         prepared = study.prepared()
         inputs = prepared.periods[0][1].inputs if prepared.periods else prepared.inputs
         refuse(spec.dispatch.series_problems(inputs))
     check_machines(study)
-
-
-def result_names(study: Study) -> list[str]:
-    """The results of the study. This prepares the series and compiles, but simulates nothing."""
-    study.memo.get(("checked", study.variables), lambda: _check_against_series(study))
-    return list(shared_results(study, {v.name: np.empty(0) for v in study.variables}, 0))
+    return list(all_results(study, {v.name: np.empty(0) for v in study.variables}, 0))
 
 
 def survival_of(study: Study, design: Mapping[str, float], survival_share: Numbers) -> Survival:

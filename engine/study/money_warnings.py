@@ -35,7 +35,7 @@ def _percentages(place: str, section: Section) -> Iterator[str]:
         given = vars(section).get(name)
         if given is None:
             continue
-        value = np.max(given)
+        value = given if isinstance(given, float) else np.max(given)
         if value >= limit:
             yield (
                 f"{WARNING}{place}.{name} is {value:g}, which is {100 * value:,g}%. It is a "

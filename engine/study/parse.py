@@ -70,9 +70,9 @@ class _Parser:
     def unless_unchanged(
         self, place: str, given: object, parse_table: Callable[[], Entry], context: object = None
     ) -> Entry:
-        """Parse a table, unless the earlier study has the very same table in the same context."""
+        """Parse a table, unless the earlier study has the same table in the same context."""
         checked = self.checked_earlier.get(place)
-        if checked is not None and checked.given is given and checked.context == context:
+        if checked is not None and checked.context == context and _is_same(checked.given, given):
             self.variables += checked.variables
             self.unchanged.add(place)
         else:
@@ -200,6 +200,11 @@ class _Parser:
         return parse_entry(name, value, place)
 
 
+def _is_same(first: object, second: object) -> bool:
+    """Say whether two settings are the same. Unlike `==`, this tells 1, 1.0 and true apart."""
+    return first is second or repr(first) == repr(second)
+
+
 class _Nested(NamedTuple):
     kind: object  # `Source` or `Forecast`
     is_by_name: bool  # the key holds a table with several of them
@@ -322,7 +327,7 @@ def _unknown_table_problems(tree: Tree, variables: Sequence[Variable]) -> list[s
 def parse(tree: Tree, earlier: Parsed | None = None) -> Parsed:
     """Check the settings of one scenario. `tree` holds no `[sweep]`.
 
-    `earlier` is a similar study. A table that `tree` shares with that study is not parsed again.
+    `earlier` is a similar study. A table that is the same in that study is not parsed again.
     The checks that span several tables are always made.
     """
     parser = _Parser(earlier.checked if earlier else {})

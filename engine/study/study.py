@@ -233,8 +233,16 @@ class Study(metaclass=_ShowsPublicMembers):
 
         The variant shares simulations with the same variant of other scenarios: see `memo`.
         """
-        variant = self.replace(settings)
-        variant.sweep_place = self.sweep_place.of_variant(settings)
+        if self.sweep_place is NOT_SWEPT:
+            return self.replace(settings)
+        place = self.sweep_place.of_variant(settings)
+        # The variant of another scenario has most of the tables, so those need no parsing.
+        label = ("a parsed variant", tuple(self.upper_ends.items()))
+        similar = place.memo.get(label, lambda: self.replace(settings))
+        with at(self.source):
+            tree = with_settings(self.written, settings)
+        variant = Study(tree, self.source, self.series_cache, similar)
+        variant.sweep_place = place
         return variant
 
     @property

@@ -91,8 +91,12 @@ def against_baseline(best: xr.Dataset, cube: xr.Dataset, study: Study) -> xr.Dat
     rows, rho_count = ChosenRows(best), best.sizes["rho"]
     for index, scenario, baseline in baselines(cube, study):
         rhos: dict[str, list[str]] = {}
+        appraisals = {}  # a design that is chosen at several values of ρ is appraised once
         for place, row in rows.of(index):
-            figures, reasons = appraised(scenario, row, baseline)
+            design = tuple(row[variable.name] for variable in study.variables)
+            if design not in appraisals:
+                appraisals[design] = appraised(scenario, row, baseline)
+            figures, reasons = appraisals[design]
             for name, value in figures.items():
                 if name not in columns:
                     columns[name] = np.full(best[names.LPSP].shape, np.nan)

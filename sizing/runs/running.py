@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+import xarray as xr
+
 from hybridsize.engine.errors import InputError
 from hybridsize.engine.sites.study import SitesStudy
 from hybridsize.engine.study.study import Study, checked_study
@@ -17,6 +19,7 @@ from hybridsize.sizing.store.folder import Folder
 from hybridsize.sizing.store.layout import Store
 from hybridsize.sizing.store.lock import LEASE_S, LostError, check_writer, held_by, writing
 from hybridsize.sizing.store.survey import Survey
+from hybridsize.sizing.store.written import WrittenBlocks
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -121,6 +124,7 @@ def run(
                 has_started = True
                 if found is None:
                     return open_result(folder.url)
+                store.written = WrittenBlocks()
                 this_run = Run(study, store, token)
                 _search(search, this_run, found, executor, progress, status)
                 return _complete(search, this_run)
@@ -203,6 +207,12 @@ def _search(
         this_run.store.remove_partial()
 
 
+def _from_memory(cube: xr.Dataset, store: Store) -> xr.Dataset:
+    """Return the cube with its values in memory, if this run has kept a copy of them all."""
+    values = store.written and store.written.whole([store[name] for name in store.results])
+    return cube.copy(data=values) if values else cube
+
+
 def _complete(search: Search, this_run: Run) -> Result:
     """Choose and store the best designs, and mark the store as complete."""
     store, study = this_run.store, this_run.study
@@ -210,7 +220,7 @@ def _complete(search: Search, this_run: Run) -> Result:
     layout = store.members[DONE]
     used = dict(zip(layout["dimension_names"], map(slice, layout["shape"]), strict=True))
     cube = store.dataset().isel(used)
-    best = completed_designs(cube, study)
+    best = completed_designs(_from_memory(cube, store), study)
     store.add_group("best", best)
     store.commit("complete")
     if not search.exhaustive:

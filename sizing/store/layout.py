@@ -3,7 +3,7 @@
 import functools
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from hybridsize.sizing.store.names import (
     is_partial,
 )
 from hybridsize.sizing.store.root import Attributes, Status
+from hybridsize.sizing.store.written import Copy, LastFiles, WrittenBlocks
 
 
 class Ledger(NamedTuple):
@@ -39,6 +40,8 @@ class Store:
     folder: Folder
     attributes: Attributes
     members: dict[str, Metadata]
+    written: WrittenBlocks | None = field(default=None, kw_only=True)  # only while a run lasts
+    _last_files: LastFiles = field(default_factory=LastFiles, init=False)
 
     @classmethod
     def find(cls, folder: Folder) -> "Store | None":
@@ -161,17 +164,28 @@ class Store:
         that will be written again with more rows, give the number of `rows` that it has now.
         """
         names = self.results[:-1]
-        checksums = {name: self[name].write(place, results.get(name, np.nan)) for name in names}
-        done_file = self[DONE].encoded(results[DONE])
+        block = {name: Copy.of(results.get(name, np.nan)) for name in names}
+        block[DONE] = Copy.of(results[DONE])
+        file_name = self[DONE].key(place).removeprefix(DONE)
+        checksums = {}
+        for name in names:
+            chunk_file = self._last_files.encoded(self[name], block[name])
+            self.folder.put(name + file_name, chunk_file)
+            checksums[name] = arrays.stated_checksum(chunk_file)
+        done_file = self._last_files.encoded(self[DONE], block[DONE])
         checksums[DONE] = arrays.stated_checksum(done_file)
         begun = {}
         if rows is not None:
             begun = {name: arrays.checksum_of_rows(results[name], rows) for name in names}
         self._write_ledger(block_ledger(place), Ledger(checksums, rows, begun))
         self.folder.put(self[DONE].key(place), done_file)
+        if self.written:
+            self.written.add(place, block)
 
     def erase(self, place: Sequence[int]) -> None:
         """Remove one block, beginning with its chunk of `done`."""
+        if self.written:
+            self.written.remove(place)
         for name in reversed(self.results):
             self.folder.remove(self[name].key(place))
         self.folder.remove(block_ledger(place))

@@ -298,11 +298,11 @@ def baseline_of(study: Study, stored: Finder | None = None) -> Baseline:
         candidates = _candidates(study, settings)
         row = stored(candidates, settings) if stored else None
         row, tried_all = _searched(candidates) if row is None else (row, True)
-        flow = cash_table(candidates, row)
+        plant, missed = _described(candidates, row), _missed_limits(candidates, row)
+        flow = None if missed and not study.spec.baseline else cash_table(candidates, row)
     except InputError as error:
         return Baseline(None, f"There is no baseline, as it cannot be simulated: {error}")
-    plant, missed = _described(candidates, row), _missed_limits(candidates, row)
-    if missed and not study.spec.baseline:
+    if flow is None:
         return Baseline(
             None,
             "There is no baseline, and so no IRR or payback: no design without renewables and "

@@ -1,5 +1,6 @@
 """Costs over a project's years, discounted to its start."""
 
+import functools
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
@@ -45,6 +46,11 @@ class _Schedule(NamedTuple):
 
 def _rate_key(doc: str, default: float | None) -> Any:
     return key(doc, FRACTION, default, role="price", gt=-0.5)
+
+
+@functools.lru_cache(maxsize=256)  # every cost item asks for this factor
+def _yearly_annuity(rate: float, years: int) -> float:
+    return float(annuity_factor(rate, 1, years))
 
 
 @ECONOMICS.register("discounted")
@@ -169,7 +175,7 @@ class Discounted(Economics):
     @property
     def yearly_annuity(self) -> float:
         """The present value of paying 1 at the end of each year of the project."""
-        return float(annuity_factor(self.real_rate, 1, self.years))
+        return _yearly_annuity(self.real_rate, self.years)
 
     def _schedule(self, item: CostItem) -> _Schedule:
         """When an item is paid. An interval of zero years means at the start of the project."""

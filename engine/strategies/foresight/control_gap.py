@@ -50,6 +50,15 @@ def _renewables_kw(plant: Plant, inputs: Inputs, window: range) -> tuple[Array, 
     return ac_kw, dc_kw
 
 
+def _models(
+    plant: Plant, storage: StorageModel, step_h: float
+) -> tuple[BatteryModel, InverterModel]:
+    """The battery at its best efficiency, and the inverter, with single numbers."""
+    battery = convex.battery_of(storage, step_h, best=True)
+    inverter = plant.inverter.for_kernel() if plant.inverter else convex.NO_INVERTER
+    return BatteryModel(*map(_scalar, battery)), InverterModel(*map(_scalar, inverter))
+
+
 class _Offers(NamedTuple):
     """All that the prices decide: the order of the backups, and their use in each band."""
 
@@ -102,9 +111,7 @@ def least_fuel_cost(
     minimum load. `memo` belongs to this design, at any prices.
     """
     timeline = inputs.timeline
-    battery = BatteryModel(*map(_scalar, convex.battery_of(storage, timeline.step_h, best=True)))
-    inverter = plant.inverter.for_kernel() if plant.inverter else convex.NO_INVERTER
-    inverter = InverterModel(*map(_scalar, inverter))
+    battery, inverter = memo.get("models", lambda: _models(plant, storage, timeline.step_h))
     prices, ratings_kw = _merit_order(plant)
 
     slopes = np.outer(np.array(convex.path_factors(battery, inverter)), prices)  # [path, backup]
