@@ -114,6 +114,14 @@ def test_states_and_fuel_cell_match_a_plain_loop(
     np.testing.assert_allclose(result.cell_kw, cell_kw, atol=1e-12)
 
 
+@pytest.mark.parametrize(("later_kw", "state"), [(0, 4), (1e-10, 4), (1e-7, 2), (1, 2)])
+def test_a_battery_is_full_only_if_it_stays_full_within_the_tolerance(later_kw, state):
+    parts = {"battery": BATTERY | {"size_kwh": 10, "soc_initial": 1}}
+    settings = {"dispatch.horizon_steps": 2}
+    result = traced([0, 0, later_kw, 1], parts, settings, strategy="receding_horizon")
+    assert int(result.state[1]) == state
+
+
 def test_a_start_comes_a_step_late_and_the_result_says_so():
     result = traced([2, 2, 2], {"cell": FUEL_CELL}, strategy="five_state")
     assert list(result.unserved_kw) == [2, 0, 0]

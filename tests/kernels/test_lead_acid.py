@@ -1,16 +1,17 @@
-"""The lead-acid battery's three faces agree, and its cheap bounds hold."""
+"""The ways to step a battery agree: by its limits, by `exchange`, and in stages."""
 
 import numba
 import numpy as np
 import pytest
 
 from hybridsize.kernels.components.storage import (
+    BatteryModel,
     LeadAcidModel,
     exchange,
     power_limits,
     stored_after,
 )
-from hybridsize.kernels.papers.five_state.storage_bounds import bounds_of, stored_between
+from hybridsize.kernels.papers.five_state import staged_battery
 from hybridsize.kernels.vectors.lanes import LANES, clip
 from hybridsize.kernels.vectors.packs import load_lanes, store_lanes
 
@@ -24,12 +25,15 @@ def one_step(models, states, step_h, found):
         most_in, most_out = power_limits(model, stored, step_h)
         limited = clip(wanted, -most_in, most_out)
         slowly = limited, stored_after(model, stored, limited, step_h)
-        bounds = stored_between(model, bounds_of(model, step_h), stored, stored, wanted)
-        store_lanes(found, first, (*exchange(model, stored, wanted, step_h), *slowly, *bounds))
+        battery = staged_battery.with_factors(model, step_h)
+        draw = staged_battery.begin_exchange(battery, stored, wanted, step_h)
+        staged = staged_battery.end_exchange(battery, stored, draw)
+        store_lanes(found, first, (*exchange(model, stored, wanted, step_h), *slowly, *staged))
 
 
 @pytest.mark.parametrize("step_h", [1 / 3600, 1 / 60, 1.0, 24.0])
-def test_exchange_keeps_its_limits_and_lies_between_its_bounds(step_h):
+@pytest.mark.parametrize("kind", [LeadAcidModel, BatteryModel])
+def test_exchange_keeps_its_limits_and_its_stages_agree(kind, step_h):
     random = np.random.default_rng(0)
 
     def one_of(*values):
@@ -37,13 +41,11 @@ def test_exchange_keeps_its_limits_and_lies_between_its_bounds(step_h):
 
     size, rate = one_of(0, 1.352, 50), one_of(0, 0.5, 3, 1e6)
     floor, ceiling = size * one_of(0, 0.2, 0.5), size * one_of(0.6, 1)
-    efficiencies = (one_of(0.6, 0.95, 1) for _ in range(3))
-    models = LeadAcidModel(size, floor, ceiling, size * rate, size * rate, *efficiencies)
+    efficiencies = (one_of(0.6, 0.95, 1) for _ in kind._fields[5:])
+    models = kind(size, floor, ceiling, size * rate, size * rate, *efficiencies)
     stored = floor + (ceiling - floor) * random.uniform(-0.1, 1.1, COUNT).clip(0, 1)
     wanted = one_of(-1, 0, 1) * 10 ** random.uniform(-3, 3, COUNT)
-    power, after, limited, then, least, most = found = tuple(np.zeros((6, COUNT)))
+    power, after, limited, then, *staged = found = tuple(np.zeros((6, COUNT)))
     one_step(models, (stored, wanted), step_h, found)
     np.testing.assert_allclose([power, after], [limited, then], rtol=1e-9, atol=1e-9)
-    assert (least <= after + 1e-13).all()
-    assert (after <= most + 1e-13).all()
-    assert np.median((most - least)[after != stored] / abs(after - stored)[after != stored]) < 0.2
+    np.testing.assert_allclose([power, after], staged, rtol=1e-9, atol=1e-9)

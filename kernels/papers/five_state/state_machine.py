@@ -1,8 +1,7 @@
-"""The five-state machine of Feroldi, Rullo and Zumoffen (2015), with or without forecasts.
+"""The five-state machine through a series, with or without forecasts.
 
-The states connect these sources: (1) wind; (2) wind and PV; (3) wind and PV, while the battery
-discharges; (4) none, because the battery is full; (5) wind, PV and the fuel cell. In every state
-the battery covers the difference to the load. docs/five-state.md has the table of switches.
+A step is a long chain of operations that wait for each other. So the kernel cuts the step into
+stages, and takes several packs of designs through each stage. See `vectors/tables.py`.
 """
 
 from typing import NamedTuple
@@ -11,23 +10,32 @@ import numpy as np
 
 from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.components import bus
-from hybridsize.kernels.components.backup import BackupTotals, accumulate_backup, may_run, stopped
-from hybridsize.kernels.components.bus import SupplyTotals
-from hybridsize.kernels.components.storage import BatteryTotals, accumulate_storage, exchange
+from hybridsize.kernels.components.backup import BackupTotals, accumulate_backup
+from hybridsize.kernels.components.bus import Sizes, SupplyTotals
+from hybridsize.kernels.components.storage import accumulate_storage
 from hybridsize.kernels.dispatch.plant import (
     PlantModel,
     PlantTotals,
     Shared,
+    designs_in,
     initial_battery,
-    packs_in,
 )
 from hybridsize.kernels.dispatch.trace import Flows, is_traced, record
-from hybridsize.kernels.jit import kernel, step
-from hybridsize.kernels.papers.five_state import horizon
-from hybridsize.kernels.papers.five_state.horizon import BATTERY_ONLY, DISCHARGING, FUEL_CELL, WIND
-from hybridsize.kernels.papers.five_state.storage_bounds import Bounds, bounds_of
-from hybridsize.kernels.vectors.lanes import any_of, broadcast, clip, maximum, minimum, where
+from hybridsize.kernels.jit import by_model, kernel, step
+from hybridsize.kernels.papers.five_state import horizon, staged_battery, states
+from hybridsize.kernels.papers.five_state.horizon import HorizonForecast
+from hybridsize.kernels.papers.five_state.pack_tables import Packs, begin_exchanges, end_exchange
+from hybridsize.kernels.papers.five_state.states import (
+    FUEL_CELL,
+    WIND,
+    WIND_AND_PV,
+    Balance,
+    Levels,
+    Thresholds,
+)
+from hybridsize.kernels.vectors.lanes import LANES, any_of, broadcast, minimum, usually, where
 from hybridsize.kernels.vectors.packs import load_lanes, store_lanes, zeroed
+from hybridsize.kernels.vectors.tables import ROWS, table_like
 
 
 class StateRow(NamedTuple):
@@ -37,130 +45,169 @@ class StateRow(NamedTuple):
 
 
 @step
-def _next_state(
-    plant: PlantModel, state: Lanes, inputs: horizon.SwitchInputs, context: horizon.StepContext
-) -> Lanes:
-    """Choose the state of the next step (the paper's table 4)."""
-    load, wind, renewable = inputs.energy
-    full, low, drained, refilled = horizon.soc_conditions(
-        plant, state, inputs, context.hysteresis_kwh
-    )
-    on_renewables = state < BATTERY_ONLY
-    ended = drained  # whether state 4 or 5 ends
-    if not context.fuel_cell_idle:
-        # Without a battery, state 5 ends when wind and PV cover the load.
-        covered = (state == FUEL_CELL) & (plant.battery.size_kwh <= 0.0) & (load <= renewable)
-        ended |= refilled | covered
-    # Among states 1 to 3: go one up if the sources fall short, and one down if fewer are enough.
-    up = where(load > where(state == WIND, wind, renewable), 1.0, 0.0)
-    down = where(load < where(state == DISCHARGING, renewable, wind), 1.0, 0.0)
-    next_state = clip(state + up - down, WIND, DISCHARGING)
-    if any_of(low & on_renewables):
-        short = horizon.is_short(plant, inputs.energy, context.stored_kwh, context.step_h)
-        next_state = where(low & short, FUEL_CELL, next_state)
-    next_state = where(full, BATTERY_ONLY, next_state)
-    return where(on_renewables, next_state, where(ended, WIND, state))
-
-
-class Machine(NamedTuple):
-    """The state, and the totals so far."""
-
-    state: Lanes
-    supply: SupplyTotals
-    battery: BatteryTotals
-    fuel_cell: BackupTotals
-
-
-# What does not change during a year: shared inputs, forecasts, the hysteresis in kWh, and bounds.
-_Constants = tuple[Shared, horizon.HorizonForecast | None, Lanes, Bounds | None]
+def _dispatch(shared: Shared, packs: Packs, pack: int, t: np.uint64) -> None:
+    """Connect the sources of the present state, and ask the battery for the rest."""
+    state = packs.states[pack]
+    wanted_kw = states.connected_net_kw(packs.sizes[pack], state, shared.powers, t)
+    if not packs.is_idle[pack]:
+        unit, so_far = packs.fuel_cells[pack], packs.fuel_cell_totals[pack]
+        power_kw = states.fuel_cell_output_kw(
+            unit, state, wanted_kw, so_far.power_kw, shared.zero_kw
+        )
+        packs.fuel_cell_totals[pack] = accumulate_backup(unit, so_far, power_kw)
+        packs.called[pack] = where(state == FUEL_CELL, 1.0, packs.called[pack])
+        wanted_kw -= power_kw
+    packs.wanted_kw[pack] = wanted_kw
 
 
 @step
-def _advance(
-    plant: PlantModel, machine: Machine, t: int, fuel_cell_idle: bool, constants: _Constants
-) -> Machine:
-    """Simulate step `t` in the present state, and then choose the next state."""
-    shared, forecast, hysteresis_kwh, bounds = constants
-    powers, step_h, zero_kw = shared.powers, shared.step_h, shared.zero_kw
-    state, supply, battery, fuel_cell = machine
+def _record(shared: Shared, packs: Packs, t: int, battery_kw: Lanes, stored_kwh: Lanes) -> None:
+    """Write the first design's step into the trace."""
+    state, shortfall_kw = packs.states[0], packs.wanted_kw[0] - battery_kw
+    with_all_kw = states.connected_net_kw(packs.sizes[0], WIND_AND_PV, shared.powers, t)
+    disconnected_kw = states.connected_net_kw(packs.sizes[0], state, shared.powers, t) - with_all_kw
+    curtailed_kw = disconnected_kw - minimum(shortfall_kw, 0.0)
+    flows = Flows(battery_kw, stored_kwh, 0.0, 0.0, shortfall_kw, curtailed_kw)
+    record(shared, t, flows, (packs.fuel_cell_totals[0].power_kw,), StateRow(state))
+
+
+@step
+def _account(shared: Shared, packs: Packs, pack: int, t: int) -> None:
+    """Finish the battery's exchange, and add the step to the totals."""
+    battery_kw, stored_kwh = end_exchange(packs, pack)
+    if is_traced(shared, t) and pack == 0:
+        _record(shared, packs, t, battery_kw, stored_kwh)
+    battery = packs.battery_totals[pack]
+    packs.battery_totals[pack] = accumulate_storage(battery, battery_kw, stored_kwh)
+    shortfall_kw, zero_kw = packs.wanted_kw[pack] - battery_kw, shared.zero_kw
+    is_outage = any_of(shortfall_kw > zero_kw)
+    if is_outage or packs.in_outage[pack]:
+        packs.in_outage[pack] = is_outage
+        packs.supply[pack] = bus.accumulate_shortfall(packs.supply[pack], shortfall_kw, zero_kw)
+    if not packs.is_idle[pack]:
+        power_kw, supply = packs.fuel_cell_totals[pack].power_kw, packs.supply[pack]
+        beyond_kw = power_kw + battery_kw - shared.powers.load[np.uint64(t)]
+        packs.supply[pack] = bus.accumulate_backup_curtailment(supply, beyond_kw, power_kw, zero_kw)
+
+
+@step
+def _switch(packs: Packs, pack: int, energy: Balance, levels: Levels) -> None:
+    """Choose the state of the next step."""
+    state, thresholds = packs.states[pack], packs.thresholds[pack]
+    chosen = states.without_fuel_cell(thresholds, state, energy, levels)
+    if not packs.is_idle[pack] or any_of(levels.start_test_kwh <= thresholds.low_kwh):
+        thresholds, stored_kwh = packs.thresholds[pack], packs.battery_totals[pack].stored_kwh
+        chosen = states.with_fuel_cell(thresholds, state, energy, levels, stored_kwh, chosen)
+        is_running = packs.fuel_cell_totals[pack].power_kw > 0.0
+        packs.is_idle[pack] = not any_of(is_running | (chosen == FUEL_CELL))
+    packs.states[pack] = chosen
+
+
+@by_model
+def _switch_all(
+    forecast: HorizonForecast | None, shared: Shared, packs: Packs, t: np.uint64
+) -> None:
+    """Choose the states of the next step. Without a forecast, this step's values decide."""
+    for pack in range(packs.rows):
+        now = states.balance_at(packs.sizes[pack], shared.powers, t)
+        stored_kwh = packs.battery_totals[pack].stored_kwh
+        _switch(packs, pack, now, Levels(stored_kwh, stored_kwh, stored_kwh))
+
+
+@_switch_all.register(HorizonForecast)
+def _switch_by_forecast(
+    forecast: HorizonForecast, shared: Shared, packs: Packs, t: np.uint64
+) -> None:
+    """The first step of the horizon goes through the same stages as a true step."""
+    now = horizon.Moment(t, forecast, shared)
+    for pack in range(packs.rows):
+        horizon.forecast_powers(now, packs, pack)
+    begin_exchanges(packs, shared.step_h)
+    for pack in range(packs.rows):
+        _, first_kwh = end_exchange(packs, pack)
+        if usually(not horizon.needs_roll_out(now, packs, pack, first_kwh)):
+            levels = horizon.levels_from_first_step(
+                packs, pack, first_kwh, forecast.start_on_any_step
+            )
+        else:
+            levels = horizon.rolled_out(now, packs, pack, first_kwh)
+        _switch(packs, pack, states.balance_at(packs.sizes[pack], forecast.energy, t), levels)
+
+
+@step
+def _advance(shared: Shared, forecast: HorizonForecast | None, packs: Packs, t: int) -> None:
+    """Simulate step `t` in the present states, and then choose the next states."""
     index = np.uint64(t)  # a signed index would be tested for a negative value at each read
-    now = horizon.balance_at(plant, powers, index)
-    net_kw = horizon.connected_net_kw(state, now)
-    disconnected_kw = net_kw - (now.load - now.renewable)
-    if fuel_cell_idle:
-        fuel_cell = stopped(fuel_cell)
-    else:
-        power_kw = horizon.fuel_cell_output_kw(plant, state, now, fuel_cell.power_kw, zero_kw)
-        fuel_cell = accumulate_backup(plant.backups[0], fuel_cell, power_kw)
-        net_kw -= power_kw
-
-    battery_kw, stored_kwh = exchange(plant.battery, battery.stored_kwh, net_kw, step_h)
-    battery = accumulate_storage(battery, battery_kw, stored_kwh)
-    shortfall_kw = net_kw - battery_kw
-    if any_of(shortfall_kw > zero_kw):
-        supply = bus.accumulate_shortfall(supply, shortfall_kw, zero_kw)
-    else:
-        supply = bus.accumulate_served(supply)
-    if not fuel_cell_idle:
-        beyond_kw = fuel_cell.power_kw + battery_kw - now.load
-        supply = bus.accumulate_backup_curtailment(supply, beyond_kw, fuel_cell.power_kw, zero_kw)
-
-    if is_traced(shared, t):
-        curtailed_kw = disconnected_kw - minimum(shortfall_kw, 0.0)
-        flows = Flows(battery_kw, stored_kwh, 0.0, 0.0, shortfall_kw, curtailed_kw)
-        record(shared, t, flows, (fuel_cell.power_kw,), StateRow(state))
-
-    context = horizon.StepContext(
-        index,
-        stored_kwh,
-        fuel_cell.power_kw,
-        fuel_cell_idle,
-        hysteresis_kwh,
-        bounds,
-        step_h,
-        zero_kw,
-    )
-    inputs = horizon.switch_inputs(forecast, plant, state, now, context)
-    return Machine(_next_state(plant, state, inputs, context), supply, battery, fuel_cell)
+    for pack in range(packs.rows):
+        _dispatch(shared, packs, pack, index)
+    begin_exchanges(packs, shared.step_h)
+    for pack in range(packs.rows):
+        _account(shared, packs, pack, t)
+    _switch_all(forecast, shared, packs, index)
 
 
 @step
-def _is_fuel_cell_idle(plant: PlantModel, machine: Machine) -> bool:
-    """Whether the fuel cell is off in every lane, and stays off in the present state."""
-    return not any_of(may_run(plant.backups[0], machine.state == FUEL_CELL, machine.fuel_cell))
+def _start(
+    packs: Packs, pack: int, plant: PlantModel, hysteresis_kwh: Lanes, step_h: float
+) -> None:
+    """Fill the rows of one pack, for the start of the series."""
+    packs.sizes[pack] = Sizes(plant.wind_kw, plant.pv_kw)
+    packs.batteries[pack] = staged_battery.with_factors(plant.battery, step_h)
+    packs.fuel_cells[pack] = plant.backups[0]
+    packs.thresholds[pack] = states.thresholds_of(plant.battery, hysteresis_kwh, step_h)
+    packs.states[pack] = broadcast(WIND)
+    packs.is_idle[pack] = 1
+    packs.in_outage[pack] = 0
+    packs.called[pack] = broadcast(0.0)
+    packs.supply[pack] = zeroed(SupplyTotals)
+    packs.battery_totals[pack] = initial_battery(plant)
+    packs.fuel_cell_totals[pack] = zeroed(BackupTotals)
+
+
+@step
+def _final_totals(shared: Shared, packs: Packs, pack: int) -> PlantTotals:
+    battery, fuel_cell = packs.battery_totals[pack], packs.fuel_cell_totals[pack]
+    other_output = battery.net_output + fuel_cell.output
+    supply = bus.balanced(packs.supply[pack], shared.summed, packs.sizes[pack], other_output)
+    return PlantTotals(supply, battery, None, (fuel_cell,), None, None)
 
 
 @kernel
 def run_five_state(
     shared: Shared,
-    forecast: horizon.HorizonForecast | None,
+    forecast: HorizonForecast | None,
     plants: PlantModel,
     hysteresis_kwh: Array,
     totals: PlantTotals,
     called: Array,
 ) -> None:
     """Simulate all designs into `totals`. `called` becomes 1 for a design that reaches state 5."""
-    steps = len(shared.powers.load)
-    for design in packs_in(plants):
-        plant = load_lanes(plants, design)
-        bounds = bounds_of(plant.battery, shared.step_h)
-        constants = (shared, forecast, load_lanes(hysteresis_kwh, design), bounds)
-        battery = initial_battery(plant)
-        now = Machine(broadcast(WIND), zeroed(SupplyTotals), battery, zeroed(BackupTotals))
-        highest_state = now.state
-        t = 0
-        while t < steps:
-            # Idle steps have their own loop, which keeps the fuel cell's sums out of the registers.
-            while t < steps and _is_fuel_cell_idle(plant, now):
-                now = _advance(plant, now, t, True, constants)
-                t += 1
-            while t < steps and not _is_fuel_cell_idle(plant, now):
-                highest_state = maximum(now.state, highest_state)
-                now = _advance(plant, now, t, False, constants)
-                t += 1
-        store_lanes(called, design, where(highest_state == FUEL_CELL, 1.0, 0.0))
-        other_output = now.battery.net_output + now.fuel_cell.output
-        supply = bus.balanced(now.supply, shared.summed, plant, other_output)
-        store_lanes(
-            totals, design, PlantTotals(supply, now.battery, None, (now.fuel_cell,), None, None)
+    for first in range(0, designs_in(plants), ROWS * LANES):
+        # The values of the first pack give each table its type.
+        plant, zero, step_h = load_lanes(plants, first), broadcast(0.0), shared.step_h
+        battery = staged_battery.with_factors(plant.battery, step_h)
+        packs = Packs(
+            rows=min(ROWS, (designs_in(plants) - first) // LANES),
+            sizes=table_like(Sizes(plant.wind_kw, plant.pv_kw)),
+            batteries=table_like(battery),
+            fuel_cells=table_like(plant.backups[0]),
+            thresholds=table_like(zeroed(Thresholds)),
+            states=table_like(zero),
+            called=table_like(zero),
+            supply=table_like(zeroed(SupplyTotals)),
+            battery_totals=table_like(initial_battery(plant)),
+            fuel_cell_totals=table_like(zeroed(BackupTotals)),
+            is_idle=table_like(first),
+            in_outage=table_like(first),
+            wanted_kw=table_like(zero),
+            draws=table_like(staged_battery.begin_exchange(battery, zero, zero, step_h)),
+            later_kw=table_like((zero, zero)),
         )
+        for pack in range(packs.rows):
+            plant, hysteresis = load_lanes((plants, hysteresis_kwh), first + pack * LANES)
+            _start(packs, pack, plant, hysteresis, step_h)
+        for t in range(len(shared.powers.load)):
+            _advance(shared, forecast, packs, t)
+        for pack in range(packs.rows):
+            store_lanes(called, first + pack * LANES, packs.called[pack])
+            store_lanes(totals, first + pack * LANES, _final_totals(shared, packs, pack))

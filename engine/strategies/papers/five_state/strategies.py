@@ -72,6 +72,13 @@ class FiveState(SteppedStrategy):
             return called[: len(designs)] > 0
 
         is_first = _starts_group(run, hysteresis_kwh)
+        if is_first.all():
+            called = np.zeros(len(hysteresis_kwh))
+            state_machine.run_five_state(
+                run.shared, prepared.data, run.plants, hysteresis_kwh, run.totals, called
+            )
+            return
+
         first_designs = np.flatnonzero(is_first)
         if len(first_designs) > _MANY_GROUPS:
             # The sample is random, because even strides may meet only a grid's smallest batteries.
