@@ -62,8 +62,14 @@ class Plant:
 
     def renewables(self, resource: str) -> dict[str, Renewable]:
         """Return the sources that use a resource, `solar` or `wind`, by name."""
-        sources = self.of_kind(Renewable)
-        return {name: source for name, source in sources.items() if source.resource == resource}
+        return dict(self._renewables_by_resource.get(resource, ()))
+
+    @functools.cached_property
+    def _renewables_by_resource(self) -> dict[str, dict[str, Renewable]]:
+        found: dict[str, dict[str, Renewable]] = {}
+        for name, source in self.of_kind(Renewable).items():
+            found.setdefault(source.resource, {})[name] = source
+        return found
 
     def with_sizes(self, sizes: Results) -> "Plant":
         """Return a plant in which the named components have other sizes."""

@@ -1,6 +1,7 @@
 """The engine's Python interface: designs go in, and xarray Datasets come out."""
 
 from collections.abc import Mapping
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,9 @@ from hybridsize.engine.simulation.weather_results import results_by_weather_year
 from hybridsize.engine.simulation.yearly_results import results_by_year
 from hybridsize.engine.study.attributes import attributes
 from hybridsize.engine.study.study import Study
+
+_Descriptions = dict[str, dict[str, str]]  # the attributes of each variable
+_LAST_DESCRIPTIONS: WeakKeyDictionary[Study, _Descriptions] = WeakKeyDictionary()
 
 
 def evaluate(study: Study, designs: Mapping[str, ArrayLike] | xr.Dataset) -> xr.Dataset:
@@ -130,6 +134,14 @@ def as_dataset(study: Study, found: Simulated) -> xr.Dataset:
     return result
 
 
+def _descriptions(study: Study, names: tuple[str, ...]) -> _Descriptions:
+    """Return the attributes of these variables. An optimiser asks for the same ones many times."""
+    described = _LAST_DESCRIPTIONS.get(study, {})
+    if tuple(described) != names:
+        described = _LAST_DESCRIPTIONS[study] = attributes(study, names)
+    return described
+
+
 def _dataset(
     study: Study,
     shape: tuple[int, ...],
@@ -138,7 +150,7 @@ def _dataset(
 ) -> xr.Dataset:
     """Make a Dataset of results, with the design variables as coordinates."""
     columns = {**results, **designs}
-    described = attributes(study, columns)
+    described = _descriptions(study, tuple(columns))
     dimensions = ("design",) if shape else ()
     variables = {
         name: xr.Variable(dimensions, np.asarray(values), described[name], fastpath=True)

@@ -1,5 +1,6 @@
 """A series as it was read, and the timeline that a study puts its series on."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -98,7 +99,7 @@ class Timeline:
     def of(cls, series: Series) -> "Timeline":
         return cls(series.start, series.step_s, len(series.values), series.utc_offset_h)
 
-    @property
+    @functools.cached_property
     def step_h(self) -> float:
         return self.step_s / 3600
 
@@ -106,12 +107,12 @@ class Timeline:
     def span_h(self) -> float:
         return self.steps * self.step_s / 3600
 
-    @property
+    @functools.cached_property
     def per_year(self) -> float:
         """The factor that turns a total over the span into one over 8760 h."""
         return HOURS_PER_YEAR / self.span_h
 
-    @property
+    @functools.cached_property
     def yearly_h(self) -> float:
         """The hours of a year that each step stands for."""
         return self.step_h * self.per_year

@@ -56,15 +56,16 @@ class SetupGroup(NamedTuple):
 
 def groups(study: Study, designs: Designs, count: int) -> Iterator[SetupGroup]:
     """Split a batch by its `setup` variables. Most studies have none, and give one group."""
-    setup = []
-    per_design = {}
-    for variable in study.variables:
-        meaning = study.spec.meaning_of(variable.key)
-        if meaning is not None and meaning.role == "setup":
-            setup.append(variable)
-        else:
-            per_design[variable.key] = np.asarray(designs[variable.name], float)
-    if not setup or count == 0:
+    setup = study.setup_variables
+    if not setup:
+        yield SetupGroup(slice(None), study.spec_at(designs), study.prepared())
+        return
+    per_design = {
+        variable.key: np.asarray(designs[variable.name], float)
+        for variable in study.variables
+        if variable not in setup
+    }
+    if count == 0:
         yield SetupGroup(slice(None), study.spec.with_values(per_design), study.prepared())
         return
 
@@ -200,18 +201,21 @@ def _totals_in_given_order(study: Study, designs: Designs, count: int) -> dict[s
 
 def _column(values: ArrayLike, count: int) -> Array:
     """One value for each design. Flags stay flags, and all else becomes floats."""
+    if count == 1 and isinstance(values, float):
+        return np.array([values])  # several times as fast as `np.full`
     column = np.asarray(values)
-    if column.dtype != _FLOAT and column.dtype != bool:
-        column = column.astype(float)
-    if count == 1 and column.shape == ():
-        return column.reshape(1).copy()  # several times as fast as `np.full`
+    if column.dtype is not _FLOAT and column.dtype != bool:
+        column = column.astype(float, copy=False)
     return column if column.shape == (count,) else np.full(count, column)
 
 
 def priced(study: Study, designs: Designs, totals: Mapping[str, Array]) -> dict[str, Array]:
     """All results, from the physical totals and from this study's prices and limits."""
+    return _priced(study, study.spec_at(designs), totals)
+
+
+def _priced(study: Study, spec: Spec, totals: Mapping[str, Array]) -> dict[str, Array]:
     count = len(totals[names.LPSP])
-    spec = study.spec_at(designs)
     # NumPy computes with a single number several times as fast as with an array of one number.
     costs = spec.price({name: own[0] for name, own in totals.items()} if count == 1 else totals)
     results = {**totals, **{name: _column(values, count) for name, values in costs.items()}}
@@ -243,6 +247,11 @@ def _usual_order(components: tuple[str, ...], results: tuple[str, ...]) -> tuple
 
 def all_results(study: Study, designs: Designs, count: int) -> dict[str, Array]:
     """Simulate and price the designs."""
+    if count == 1 and not study.setup_variables:  # nothing to sort, and one `spec` serves for both
+        spec = study.spec_at(designs)
+        with at(study.source):
+            totals = _group_totals(study, spec, study.prepared(), 1)
+        return _priced(study, spec, {name: _column(own, 1) for name, own in totals.items()})
     return priced(study, designs, physical_totals(study, designs, count))
 
 

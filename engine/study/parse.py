@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar, cast, get_args, get_origin
 
 from hybridsize.engine.components.base import COMPONENTS, Component
 from hybridsize.engine.components.presets import presets
-from hybridsize.engine.declare import Section, is_section, kinds_of, locate, meanings
+from hybridsize.engine.declare import Role, Section, is_section, kinds_of, locate, meanings
 from hybridsize.engine.economics.models.base import ECONOMICS, Economics
 from hybridsize.engine.errors import InputError, collect, refuse, shown
 from hybridsize.engine.forecasts.base import FORECASTS, OWN_FORECAST, Forecast
@@ -50,6 +50,12 @@ class Parsed:
     resolved: Tree  # with the keys of presets filled in
     checked: dict[str, _CheckedTable]  # by the table's place
     unread: UnreadKeys
+
+    @functools.cached_property
+    def roles(self) -> dict[str, Role]:
+        """The role of each design variable, by key. A key of a sibling strategy is left out."""
+        found = {variable.key: self.spec.meaning_of(variable.key) for variable in self.variables}
+        return {key: meaning.role for key, meaning in found.items() if meaning is not None}
 
     @functools.cached_property
     def notices(self) -> list[str]:

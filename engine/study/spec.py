@@ -44,6 +44,16 @@ _YEAR_WEIGHT_KEYS = (
 )
 
 
+@functools.cache
+def _ageing_keys_of(table: type[Section]) -> tuple[str, ...]:
+    return tuple(name for name in _AGEING_KEYS if name in meanings(table))
+
+
+@functools.lru_cache(maxsize=256)
+def _at_most(bound: float) -> Limit:
+    return Limit(max=bound)
+
+
 class Spec(Section):
     """The tables of a study file.
 
@@ -101,7 +111,7 @@ class Spec(Section):
         for group, tables in groups.items():
             for name, table in tables.items():
                 values = vars(table)
-                for key_name in _AGEING_KEYS:
+                for key_name in _ageing_keys_of(type(table)):
                     if values.get(key_name) is not None:
                         found[f"{group}.{name}.{key_name}"] = values[key_name]
         return found
@@ -190,7 +200,7 @@ class Spec(Section):
     @property
     def limits(self) -> dict[str, Limit]:
         """All limits that a feasible design meets, by result name."""
-        lpsp = Limit(max=self.objective.max_lpsp)
+        lpsp = _at_most(self.objective.max_lpsp)
         return {names.LPSP: lpsp, **self.dispatch.limits, **self.objective.limits}
 
     @property

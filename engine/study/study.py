@@ -325,9 +325,18 @@ class Study(metaclass=_ShowsPublicMembers):
 
     def spec_at(self, designs: ResultTable) -> Spec:
         """Return the settings with the values that `designs` holds for each design variable."""
-        return self.spec.with_values(
-            {variable.key: np.asarray(designs[variable.name], float) for variable in self.variables}
+        return self.spec.with_paths(
+            [
+                (variable.key.split("."), np.asarray(designs[variable.name], float))
+                for variable in self.variables
+                if variable.key in self._parsed.roles
+            ]
         )
+
+    @property
+    def setup_variables(self) -> list[Variable]:
+        """The design variables that change the series. Most studies have none."""
+        return [v for v in self.variables if self._parsed.roles.get(v.key) == "setup"]
 
     def spec_at_end(self, end: str) -> Spec:
         """Return the settings with every design variable at its `low` or at its `high` end."""

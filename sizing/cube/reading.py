@@ -20,7 +20,7 @@ from hybridsize.engine.study.study import Study
 from hybridsize.sizing.execution.readers import in_parallel
 from hybridsize.sizing.store import DONE, old_sun
 from hybridsize.sizing.store.blocks import Blocks
-from hybridsize.sizing.store.direct_reading import DirectVariables
+from hybridsize.sizing.store.direct_reading import DirectVariables, is_in_memory
 from hybridsize.sizing.store.provenance import stored_study
 from hybridsize.sizing.store.root import SITES
 from hybridsize.sizing.store.scenarios import Index
@@ -138,14 +138,16 @@ class Designs:
         self.cube, self.index, self.study = cube, index, study.scenario(index)
         self._variables = DirectVariables(cube)
         self._place = {axis.name: i for axis, i in zip(study.axes, index, strict=True)}
-        self.sizes = {str(d): n for d, n in cube[DONE].sizes.items() if d not in self._place}
+        self.sizes = {
+            str(d): n for d, n in cube.variables[DONE].sizes.items() if d not in self._place
+        }
 
     def regions(self) -> Iterator[Region]:
         """Split the designs into runs of consecutive cells that end with the store's chunks."""
         shape = tuple(self.sizes.values())
         if 0 in shape:
             return
-        stored = self.cube[DONE].encoding.get("preferred_chunks", {})
+        stored = self.cube.variables[DONE].encoding.get("preferred_chunks", {})
         chunk = list(Blocks.of_about(CELLS_PER_READ, shape).chunk)
         for i, dimension in enumerate(self.sizes):
             if (unit := stored.get(dimension, 1)) < chunk[i] < shape[i]:
@@ -185,6 +187,10 @@ def rows_at(cube: xr.Dataset, study: Study, found: Sequence[tuple[Designs, Cells
         whole = variables[name].to_base_variable()
         if not cells.size:
             return xr.Variable(ROW, np.empty(0, whole.dtype), whole.attrs)
+        if whole.dims and is_in_memory(whole) and places.keys() >= set(whole.dims):
+            # NumPy does the same as `isel` below, in a small part of the time.
+            values = whole.values[tuple(places[str(along)] for along in whole.dims)]
+            return xr.Variable(ROW, values, whole.attrs)
         picked = whole.isel(selection, missing_dims="ignore")
         picked = picked if picked.dims else picked.set_dims({ROW: cells.size})
         picked.encoding = {}

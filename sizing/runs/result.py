@@ -20,6 +20,7 @@ from hybridsize.sizing.runs.misread_files import misreading_warnings
 from hybridsize.sizing.runs.proof import proof_of
 from hybridsize.sizing.search.base import search_of
 from hybridsize.sizing.store import DONE, PROOF
+from hybridsize.sizing.store.direct_reading import loaded
 from hybridsize.sizing.store.folder import Folder
 from hybridsize.sizing.store.layout import Store
 from hybridsize.sizing.store.outdated import outdated_series
@@ -216,5 +217,5 @@ def open_result(path: str | os.PathLike[str]) -> Result:
     url, finished = store.folder.url, store.status == "complete"
     cube = store.dataset()
     cube.attrs["status"] = store.status  # a live run may have ended meanwhile
-    best = store.dataset("best").load() if finished else None
+    best = loaded(store.dataset("best")) if finished else None
     return Result(url, stored_study(store.attributes, url), cube, best)

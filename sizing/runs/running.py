@@ -219,7 +219,7 @@ def _complete(search: Search, this_run: Run) -> Result:
     # A search that ends early leaves rows unused. The root file has them until the last commit.
     layout = store.members[DONE]
     used = dict(zip(layout["dimension_names"], map(slice, layout["shape"]), strict=True))
-    cube = store.dataset().isel(used)
+    cube = store.dataset() if search.exhaustive else store.dataset().isel(used)
     best = completed_designs(_from_memory(cube, store), study)
     store.add_group("best", best)
     store.commit("complete")

@@ -64,7 +64,10 @@ class Run:
         """Return the table in which a sequential search keeps the results of one scenario."""
         # Automatic ranges take many generations, and a write can take longer than a generation.
         is_automatic = any(variable.automatic for variable in self.study.variables)
-        return Rows(self.store, index, survey, _WRITE_PAUSE_S if is_automatic else 0.0)
+        # In a sweep of prices, a generation is simulated once, but written for every price.
+        sweeps_prices = any(self.study.spec.is_price(axis.key) for axis in self.study.axes)
+        pause_s = _WRITE_PAUSE_S if is_automatic or sweeps_prices else 0.0
+        return Rows(self.store, index, survey, pause_s)
 
 
 @dataclass(frozen=True, eq=False)

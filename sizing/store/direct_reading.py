@@ -134,6 +134,19 @@ def _read_directly(variable: xr.Variable) -> xr.Variable:
     return variable
 
 
+def is_in_memory(variable: xr.Variable) -> bool:
+    """Say whether a variable surely holds a plain NumPy array. Asking does not read it."""
+    return type(getattr(variable, "_data", None)) is np.ndarray
+
+
+def loaded(data: xr.Dataset) -> xr.Dataset:
+    """Do what `data.load()` does, but read directly whatever lies in a local store."""
+    for name in data.data_vars:
+        variable = data.variables[name]
+        variable.data = _read_directly(variable).values
+    return data.load()
+
+
 class DirectVariables(Mapping[Hashable, xr.Variable]):
     """The variables of a dataset. Those that lie unread in a local store are read directly."""
 

@@ -9,7 +9,7 @@ import xarray as xr
 from hybridsize.engine import InputError, load_study
 from hybridsize.engine.common import memo
 from hybridsize.engine.strategies.stepped import SteppedStrategy
-from hybridsize.sizing import run
+from hybridsize.sizing import run, verify
 from tests.engine.test_ageing import AGEING, plant
 from tests.engine.weather import weather_study
 from tests.support import DIESEL, PLANTS
@@ -113,3 +113,19 @@ def test_a_full_memo_drops_its_oldest_answers(monkeypatch):
         kept.get(key, lambda: np.zeros(1000))
     assert [kept.get(key, lambda: np.ones(1))[0] for key in (2, 1, 0)] == [0, 0, 1]
     assert kept.under("another").get(2, lambda: 7) == 7
+
+
+def test_a_swarm_that_stops_between_two_writes_resumes_to_the_same_store(tmp_path):
+    search = {"method": "pso", "particles": 8, "iterations": 4}
+    study, calls = following({"search": search, "sweep": {FUEL: [1, 3]}}), itertools.count()
+
+    def stop(done, most):
+        if next(calls) == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(study, tmp_path / "stopped", progress=stop)
+    assert not verify(tmp_path / "stopped")
+    resumed, whole = (run(study, tmp_path / name) for name in ("stopped", "whole"))
+    xr.testing.assert_equal(resumed.cube, whole.cube)
+    xr.testing.assert_equal(resumed.best, whole.best)

@@ -113,7 +113,7 @@ class Economics(Section):
         carbon_kg: Numbers = 0.0
         for account in accounts:
             component = account.component
-            own_annual_cost = sum(self.per_year(item) for item in account.items)
+            own_annual_cost = sum(map(self.per_year, account.items))
             annual_cost = annual_cost + own_annual_cost
             for item in account.items:
                 if item.kind == "fuel":
