@@ -26,7 +26,7 @@ from hybridsize.kernels.jit import kernel, step
 from hybridsize.kernels.vectors.lanes import any_of, broadcast, clip, maximum, minimum, where
 from hybridsize.kernels.vectors.packs import load_lanes, store_lanes
 
-_NEAR = 1e-10  # of the battery's ceiling: a point so close to a corner counts as on the corner
+NEAR = 1e-10  # of the battery's ceiling: a point so close to a corner counts as on the corner
 
 
 class Notes(NamedTuple):
@@ -77,7 +77,7 @@ def _bus_price_interval(
 
 
 @step
-def _value_at_bus(plant: ConvexPlant, wear_price: float, battery_kw: Lanes, dc_kw: Lanes) -> Pair:
+def value_at_bus(plant: ConvexPlant, wear_price: float, battery_kw: Lanes, dc_kw: Lanes) -> Pair:
     """A factor and an offset that turn the value of a stored kWh into that of a kWh on the bus."""
     battery, inverter = plant.battery, plant.inverter
     discharges, inverts = battery_kw > 0.0, dc_kw + battery_kw > 0.0
@@ -131,7 +131,7 @@ def price_caps(
         return
     market, step_h, plant = problem.market, problem.step_h, load_lanes(problem.plants, design)
     battery, steps = plant.battery, len(market.kind)
-    near_kwh = _NEAR * battery.ceiling_kwh
+    near_kwh = NEAR * battery.ceiling_kwh
     near_kw = near_kwh * (1.0 / step_h)
     merit.offer_backups(scratch.offers, problem.ratings_kw, design)
 
@@ -158,7 +158,7 @@ def price_caps(
         if notes.binds[place]:
             price = market.import_price[kind]
             least, most = _bus_price_interval(market, kind, scratch, now, left_kw, near_kw)
-            factor, offset = _value_at_bus(
+            factor, offset = value_at_bus(
                 plant, market.wear_price, battery_kw, now.dc_renewables_kw
             )
             most_saving = where(is_capped, clip(most - price, 0.0, market.excess_price[kind]), 0.0)

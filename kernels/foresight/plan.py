@@ -68,7 +68,8 @@ def entry_change_kwh(plan: Plan, entry: int) -> Lanes:
 def target_kwh(plan: Plan, t: int, stored_kwh: Lanes, floor_kwh: Lanes) -> Lanes:
     """The best stored energy after step `t`, for any stored energy before the step."""
     best_kwh = floor_kwh
-    for entry in range(plan.ends[t + 1], plan.ends[t]):
+    # A forward pass then reads the whole plan in one direction, so the processor fetches it early.
+    for entry in range(plan.ends[t] - 1, plan.ends[t + 1] - 1, -1):
         reachable_kwh = stored_kwh + entry_change_kwh(plan, entry)
         best_kwh = maximum(best_kwh, minimum(merit.row(plan.rows, 2 * entry), reachable_kwh))
     return best_kwh

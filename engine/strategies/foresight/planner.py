@@ -1,5 +1,7 @@
 """Plans with perfect foresight for designs that share their prices, one pack of lanes at a time."""
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,6 +10,7 @@ from hybridsize.engine.declare import Array
 from hybridsize.engine.strategies.foresight.peak_search import least_caps
 from hybridsize.engine.strategies.foresight.tariff import Peaks
 from hybridsize.kernels.foresight.backward import plan_backwards
+from hybridsize.kernels.foresight.bands import Bands, price_caps_by_bands
 from hybridsize.kernels.foresight.caps import Notes, price_caps
 from hybridsize.kernels.foresight.merit import FIRST_BACKUP, PATHS
 from hybridsize.kernels.foresight.plan import Plan, Problem, Scratch
@@ -15,6 +18,10 @@ from hybridsize.kernels.vectors.lanes import LANES
 
 _FIRST_STAIRS = 1024  # the room for a curve of marginal value; it grows when that is too little
 _CACHE_LINE = 64  # bytes
+_MOST_BANDS = 60  # with more bands, making a plan is quicker
+
+# Fills the costs [design] at the problem's caps, and the savings of higher caps [register, design].
+_Pricing = Callable[[Array, Array], None]
 
 
 class Planned(NamedTuple):
@@ -58,6 +65,24 @@ def blank_scratch(problem: Problem, stairs: int) -> Scratch:
     )
 
 
+def bands_of(problem: Problem) -> Bands | None:
+    """The bands between the slopes of all pieces, or None where bands cannot price the caps."""
+    market = problem.market
+    edges = np.union1d(0.0, np.maximum(market.slopes, 0.0))
+    is_wide = np.diff(edges) > 4 * market.free_slope  # the other gaps only decide between ties
+    bottoms, tops = edges[:-1][is_wide], edges[1:][is_wide]
+    if market.reserve_price > 0 or len(tops) > _MOST_BANDS:
+        return None
+    return Bands(
+        tops=tops,
+        widths=tops - bottoms,
+        pieces_below=(market.slopes[:, None] <= bottoms[:, None]).sum(axis=2, dtype=np.int64),
+        changes_kwh=lane_rows(market.pieces.shape[1] + 1),
+        levels_kwh=lane_rows(len(tops)),
+        values=lane_rows(2 * (len(market.kind) + problem.repeated_steps)),
+    )
+
+
 class ForesightPlanner:
     """The plan of least cost at the prices and the caps of `problem`."""
 
@@ -73,23 +98,19 @@ class ForesightPlanner:
 
     def cap_peaks(self, peaks: Peaks, price_factor: float) -> Array:
         """Set the problem's caps to those of least cost. Returns the peaks, [peak, design]."""
-        problem, steps = self.problem, len(self._plan.ends) - 1
+        problem = self.problem
         designs = problem.caps_kw.shape[1]
         if not len(peaks.price) or price_factor == 0:
             return np.full((len(peaks.price), designs), np.inf)
-        # An odd number of rows keeps the tables from competing for the same lines of the cache.
-        count = len(Notes._fields) - 1
-        tables = np.split(lane_rows(count * (steps | 1)), count)
-        notes = Notes._make((*tables, np.empty(steps, bool)))
+        bands = bands_of(problem)
+        fill = self._pricing_by_plans() if bands is None else self._pricing_by_bands(bands)
         savings = np.empty_like(problem.caps_kw)
         price = (peaks.price * price_factor * self._times_paid(peaks))[:, None]
 
         def cost_and_slopes(peaks_kw: Array) -> tuple[Array, Array]:
             problem.caps_kw[:] = peaks.register_caps_kw(peaks_kw)
             costs = np.empty(designs)
-            for design in range(0, max(designs, 1), LANES):
-                _, scratch, plan = self.plan_for(design)
-                price_caps(problem, design, scratch, plan, notes, costs, savings)
+            fill(costs, savings)
             saved = np.zeros((len(price) + 1, designs))  # the last row is for no peak
             np.add.at(saved, (peaks.lowest(peaks_kw), np.arange(designs)), savings)
             demand_cost = np.cumsum(price * peaks_kw, axis=0)[-1]  # adds in one order
@@ -99,6 +120,22 @@ class ForesightPlanner:
         peaks_kw = least_caps(cost_and_slopes, peaks.month, scale_kw)
         problem.caps_kw[:] = peaks.register_caps_kw(peaks_kw)
         return peaks_kw
+
+    def _pricing_by_bands(self, bands: Bands) -> _Pricing:
+        return functools.partial(price_caps_by_bands, self.problem, self._scratch, bands)
+
+    def _pricing_by_plans(self) -> _Pricing:
+        steps, count = len(self._plan.ends) - 1, len(Notes._fields) - 1
+        # An odd number of rows keeps the tables from competing for the same lines of the cache.
+        tables = np.split(lane_rows(count * (steps | 1)), count)
+        notes = Notes._make((*tables, np.empty(steps, bool)))
+
+        def fill(costs: Array, savings: Array) -> None:
+            for design in range(0, max(len(costs), 1), LANES):
+                problem, scratch, plan = self.plan_for(design)
+                price_caps(problem, design, scratch, plan, notes, costs, savings)
+
+        return fill
 
     def _times_paid(self, peaks: Peaks) -> Array:
         """The steps that are planned twice pay their share of a peak twice."""
