@@ -1,7 +1,7 @@
 """The five-state machine through a series, with or without forecasts.
 
 A step is a long chain of operations that wait for each other. So the kernel cuts the step into
-stages, and takes several packs of designs through each stage. See `vectors/tables.py`.
+stages, and takes several packs of designs through each stage. See `vectors/side_by_side.py`.
 """
 
 from typing import NamedTuple
@@ -35,7 +35,7 @@ from hybridsize.kernels.papers.five_state.states import (
 )
 from hybridsize.kernels.vectors.lanes import LANES, any_of, broadcast, minimum, usually, where
 from hybridsize.kernels.vectors.packs import load_lanes, store_lanes, zeroed
-from hybridsize.kernels.vectors.tables import ROWS, table_like
+from hybridsize.kernels.vectors.side_by_side import ROWS, table_like
 
 
 class StateRow(NamedTuple):
