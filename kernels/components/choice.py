@@ -105,6 +105,17 @@ def _kept_rating_kw(units: tuple[Units, ...]) -> Lanes:
 
 
 @by_model
+def _free_rating_kw(units: tuple[Units, ...]) -> Lanes:
+    """The joint rating of the units that may start."""
+    return NOTHING
+
+
+@_free_rating_kw.register(tuple)
+def _sum_of_free_ratings_kw(units: tuple[Units, ...]) -> Lanes:
+    return units[0].free * units[0].max_kw + _free_rating_kw(units[1:])
+
+
+@by_model
 def joint_range(units: tuple[Units, ...], started: Counts) -> Pair:
     """The least and the greatest joint power of the kept and the started units."""
     return NOTHING, NOTHING
@@ -164,17 +175,16 @@ def _smallest(rest: tuple[Units, ...], first: Units, need_kw: Lanes, tie_kw: Lan
 def _smallest_of_several(
     rest: tuple[Units, ...], first: Units, need_kw: Lanes, tie_kw: Lanes
 ) -> _Fit:
-    """Try each number of units of `first`. The numbers rise, so `first` wins a full tie."""
+    """Try each useful number of units of `first`. The numbers rise, so `first` wins a full tie."""
     best = _Fit((first.free, *_all_free(rest)), broadcast(inf))
     most_useful = fewest(first, need_kw)
-    tried = 0.0
+    started = fewest(first, need_kw - _free_rating_kw(rest))  # fewer cannot cover the need
     while True:
-        started = minimum(tried, first.free)
         left_kw = multiply_add(started, -first.max_kw, need_kw)
         others = _smallest(rest[1:], rest[0], left_kw, tie_kw)
         rank = multiply_add(started, _rank_of_unit(first, tie_kw), others.rank)
         chosen = either((started, *others.started), best.started, rank - tie_kw < best.rank)
         best = _Fit(chosen, minimum(rank, best.rank))
-        if not any_of(tried < most_useful):
+        if not any_of(started < most_useful):
             return best
-        tried += 1.0
+        started = minimum(started + 1.0, most_useful)

@@ -6,6 +6,8 @@ the rest. Numba unrolls these calls while it compiles.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from hybridsize.kernels.annotations import Array, Lanes, Mask
 from hybridsize.kernels.components.backup import (
     BackupTotals,
@@ -77,6 +79,12 @@ class PowerSplit(NamedTuple):
     room_kw: Lanes  # the rating of all running units above their minimum loads
 
 
+@step
+def _row(min_run: MinRun, t: int) -> np.uint32:
+    """The row of step `t`. An unsigned remainder is quicker than Python's signed one."""
+    return np.uint32(np.uint32(t) % np.uint32(len(min_run.starts)))
+
+
 @by_model
 def _held_by_min_run(min_run: MinRun | None, starts: Lanes, t: int) -> Lanes:
     """The number of units that started too recently to stop."""
@@ -85,7 +93,7 @@ def _held_by_min_run(min_run: MinRun | None, starts: Lanes, t: int) -> Lanes:
 
 @_held_by_min_run.register(MinRun)
 def _started_recently(min_run: MinRun, starts: Lanes, t: int) -> Lanes:
-    return starts - load_lanes(min_run.starts[t % len(min_run.starts)], 0)
+    return starts - load_lanes(min_run.starts[_row(min_run, t)], 0)
 
 
 @by_model
@@ -104,7 +112,7 @@ def _record_starts(min_run: MinRun | None, starts: Lanes, t: int) -> None:
 
 @_record_starts.register(MinRun)
 def _write_row(min_run: MinRun, starts: Lanes, t: int) -> None:
-    store_lanes(min_run.starts[t % len(min_run.starts)], 0, starts)
+    store_lanes(min_run.starts[_row(min_run, t)], 0, starts)
 
 
 @by_model

@@ -56,6 +56,7 @@ INVERTER = {
         "price_per_kw": 200,
     }
 }
+ALL_ON_DC = {"components.wind.bus": "dc"}
 GRID_AND_DIESEL = {"components.grid": ON_GRID["components.grid"]}
 OUTAGES = {"resilience": {"hours": 6, "critical_share": 0.5}}
 CYCLING = {"dispatch.strategy": "cycle_charging"}
@@ -70,6 +71,11 @@ PLANTS = {
     "survival": ("grid_only", ON_GRID | OUTAGES),
     "survival with a generator": ("two_buses", INVERTER | GRID_AND_DIESEL | TRADING | OUTAGES),
     "inverter": ("two_buses", INVERTER),
+    "all behind the inverter": ("two_buses", INVERTER | ALL_ON_DC),
+    "all behind the inverter, on a grid": (
+        "two_buses",
+        INVERTER | ALL_ON_DC | GRID_AND_DIESEL | TRADING,
+    ),
     "generator on a grid": ("two_buses", GRID_AND_DIESEL),
     "weak grid": ("two_buses", INVERTER | GRID_AND_DIESEL | TRADING),
     "backup": ("two_buses", INVERTER | GRID_AND_DIESEL | {"dispatch.backup_soc": 0.7}),

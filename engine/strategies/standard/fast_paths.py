@@ -9,6 +9,7 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from hybridsize.engine.components.base import Renewable
 from hybridsize.engine.plant import Plant
 from hybridsize.engine.strategies.base import Prepared
 from hybridsize.engine.strategies.standard import fleets
@@ -29,11 +30,12 @@ from hybridsize.kernels.standard.fast_paths.grid_only import run_grid_only
 from hybridsize.kernels.standard.fast_paths.net_runs import blank_runs
 from hybridsize.kernels.standard.fast_paths.one_bus import run_one_bus
 from hybridsize.kernels.standard.fast_paths.plain_following import run_plain_following
-from hybridsize.kernels.standard.fast_paths.two_buses import Buses, run_two_buses
+from hybridsize.kernels.standard.fast_paths.two_buses.loop import run_two_buses
+from hybridsize.kernels.standard.fast_paths.two_buses.plant import Buses, Series
 from hybridsize.kernels.standard.reference_loop import run_reference
 from hybridsize.kernels.standard.settings import CycleCharging, Rules
 
-RunKernel = Callable[[Prepared, Pass, Rules], None]
+RunKernel = Callable[[Plant, Prepared, Pass, Rules], None]
 
 _IN_EVERY_PLANT = frozenset({PlantModel, Levels, Rules, Sizes, Group, BatteryModel, BackupModel})
 _NO_INVERTER = InverterModel(float("inf"), float("inf"), 1.0, 1.0)
@@ -45,7 +47,7 @@ class FastPath(NamedTuple):
     condition: Callable[[Plant], bool]  # what the models do not show; the same for all designs
 
 
-def run_on_reference_step(prepared: Prepared, run: Pass, rules: Rules) -> None:
+def run_on_reference_step(plant: Plant, prepared: Prepared, run: Pass, rules: Rules) -> None:
     """Fill `run.totals`, whose own totals are `StandardTotals`."""
     totals = run.totals._replace(own=run.totals.own.bus)
     demands = run.totals.own.demands
@@ -66,18 +68,18 @@ def _fill_bus_totals(run: Pass) -> None:
     bus.capacity_shortage[:] = unserved
 
 
-def _run_plain_following(prepared: Prepared, run: Pass, rules: Rules) -> None:
+def _run_plain_following(plant: Plant, prepared: Prepared, run: Pass, rules: Rules) -> None:
     scratch = blank_runs(prepared.inputs.timeline.steps)
     run_plain_following(run.shared, run.plants, scratch, run.totals._replace(own=None))
     _fill_bus_totals(run)
 
 
-def _run_one_bus(prepared: Prepared, run: Pass, rules: Rules) -> None:
+def _run_one_bus(plant: Plant, prepared: Prepared, run: Pass, rules: Rules) -> None:
     run_one_bus(run.shared, run.plants, run.packed(rules.cycle), run.totals._replace(own=None))
     _fill_bus_totals(run)
 
 
-def _run_grid_only(prepared: Prepared, run: Pass, rules: Rules) -> None:
+def _run_grid_only(plant: Plant, prepared: Prepared, run: Pass, rules: Rules) -> None:
     assert prepared.meter is not None and rules.grid is not None
     run_designs = functools.partial(
         run_grid_only,
@@ -92,12 +94,24 @@ def _run_grid_only(prepared: Prepared, run: Pass, rules: Rules) -> None:
     _fill_bus_totals(run)
 
 
-def _run_two_buses(prepared: Prepared, run: Pass, rules: Rules) -> None:
+def _run_two_buses(plant: Plant, prepared: Prepared, run: Pass, rules: Rules) -> None:
     """A plant without an inverter gets one that has no limit and no loss."""
-    no_dc_sources = Sizes._make(tuple(0.0 for _ in sizes) for sizes in rules.ac)
-    dc_sources, inverter = rules.dc or no_dc_sources, rules.inverter or _NO_INVERTER
-    buses = Buses(rules.ac, dc_sources, inverter, rules.grid, rules.energy_log)
-    series = grid_series(prepared.meter) if prepared.meter else None
+    renewables, powers = plant.of_kind(Renewable), prepared.inputs.powers
+    on_dc = [name for name, source in renewables.items() if plant.is_on_dc(source)]
+    on_ac = [name for name in renewables if name not in on_dc]
+    buses = Buses(
+        ac_kw=tuple(renewables[name].size for name in on_ac),
+        dc_kw=tuple(renewables[name].size for name in on_dc),
+        inverter=rules.inverter or _NO_INVERTER,
+        grid=rules.grid,
+        energy_log=rules.energy_log,
+    )
+    series = Series(
+        load_kw=run.shared.powers.load,
+        ac=tuple(powers[name] for name in on_ac),
+        dc=tuple(powers[name] for name in on_dc),
+        grid=grid_series(prepared.meter) if prepared.meter else None,
+    )
     totals = run.totals._replace(own=run.totals.own.bus.inverter)
     run_designs = functools.partial(
         run_two_buses, run.shared, run.plants, run.packed(buses), series, totals

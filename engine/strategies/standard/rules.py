@@ -120,7 +120,7 @@ class LoadFollowing(TradingStrategy):
     def run_kernel(self, plant: Plant, prepared: Prepared, run: Pass) -> None:
         rules = self.rules_for(plant, prepared.inputs)
         run_chosen_kernel = choose_kernel(plant, prepared, run, rules)
-        run_chosen_kernel(prepared, run, rules)
+        run_chosen_kernel(plant, prepared, run, rules)
 
     def settle_battery(
         self, plant: Plant, prepared: Prepared, designs: int, start: Levels, totals: PlantTotals

@@ -17,11 +17,15 @@ import numpy as np
 
 from hybridsize.kernels.annotations import Lanes
 from hybridsize.kernels.components import bus
-from hybridsize.kernels.components.backup import BackupTotals
 from hybridsize.kernels.components.bus import Powers, SupplyTotals
 from hybridsize.kernels.components.storage import BatteryModel
 from hybridsize.kernels.dispatch.plant import PlantModel, PlantTotals, Shared, designs_in
 from hybridsize.kernels.jit import kernel, step
+from hybridsize.kernels.standard.fast_paths.generator_sums import (
+    GeneratorSums,
+    generator_totals,
+    with_generator_step,
+)
 from hybridsize.kernels.standard.fast_paths.net_runs import NetRuns, alike_until, find_runs
 from hybridsize.kernels.standard.fast_paths.one_way_battery import (
     Charge,
@@ -57,19 +61,9 @@ class _Parts(NamedTuple):
     no_kw: float  # a 0 that the compiler cannot see; it spends two operations on max(x, 0)
 
 
-class _Backup(NamedTuple):
-    """The sums of the backup. It counts as running even if its size is zero."""
-
-    on: Lanes  # 1 or 0
-    output: Lanes
-    steps: Lanes
-    continued_steps: Lanes  # the running steps that are no start
-    peak_kw: Lanes
-
-
 class _State(NamedTuple):
     charge: Charge
-    backup: _Backup
+    backup: GeneratorSums
     supply: SupplyTotals
 
 
@@ -78,14 +72,7 @@ def _with_backup_step(
     parts: _Parts, state: _State, on: Lanes, power_kw: Lanes, deficit_kw: Lanes
 ) -> _State:
     """Add a step in which the backup may run."""
-    before = state.backup
-    backup = _Backup(
-        on=on,
-        output=before.output + power_kw,
-        steps=before.steps + on,
-        continued_steps=before.continued_steps + minimum(on, before.on),
-        peak_kw=maximum(power_kw, before.peak_kw),
-    )
+    backup = with_generator_step(state.backup, on, power_kw)
     shortfall_kw = deficit_kw - parts.max_kw
     if any_of(shortfall_kw > parts.zero_kw):
         supply = bus.accumulate_shortfall(state.supply, shortfall_kw, parts.zero_kw)
@@ -97,7 +84,7 @@ def _with_backup_step(
 @step
 def _with_backup_off(state: _State, charge: Charge) -> _State:
     """The state after steps that the battery has served alone."""
-    backup = _Backup(broadcast(0.0), *state.backup[1:])
+    backup = GeneratorSums(broadcast(0.0), *state.backup[1:])
     return _State(charge, backup, bus.accumulate_served(state.supply))
 
 
@@ -178,11 +165,7 @@ def _by_runs(powers: Powers, runs: NetRuns, pairs: int, parts: _Parts, state: _S
 def _totals(shared: Shared, plant: PlantModel, model: BatteryModel, state: _State) -> PlantTotals:
     charge, sums, supply = state
     battery = storage_totals(model, plant.start.battery_kwh, charge, shared.step_h)
-    has_size = plant.backups[0].max_kw > 0.0
-    steps = where(has_size, sums.steps, 0.0)
-    starts = where(has_size, sums.steps - sums.continued_steps, 0.0)
-    zero = broadcast(0.0)
-    backup = BackupTotals(zero, sums.output, steps, starts, sums.peak_kw, zero, zero, zero)
+    backup = generator_totals(sums, plant.backups[0].max_kw)
     supply = bus.balanced(supply, shared.summed, plant, battery.net_output + sums.output)
     return PlantTotals(supply, battery, None, (backup,), None, None)
 
@@ -222,7 +205,7 @@ def run_plain_following(
             no_kw=0.0 * shared.zero_kw,
         )
         charge = first_charge(battery, plant.start.battery_kwh, shared.step_h)
-        state = _State(charge, zeroed(_Backup), zeroed(SupplyTotals))
+        state = _State(charge, zeroed(GeneratorSums), zeroed(SupplyTotals))
         if are_alike:
             state = _by_runs(shared.powers, runs, pairs, parts, state)
         else:
