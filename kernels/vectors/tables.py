@@ -13,7 +13,7 @@ from numba.core.typing import Signature
 
 from hybridsize.kernels.jit import emitted, intrinsic, step
 
-ROWS = 48  # so few that several tables fit into the processor's first cache
+ROWS = 96  # so few that the tables of a kernel about fit into the processor's first cache
 
 Row = TypeVar("Row")
 

@@ -6,7 +6,6 @@ from hybridsize.kernels.annotations import Lanes
 from hybridsize.kernels.components.bus import (
     SupplyTotals,
     accumulate_served,
-    accumulate_shortfall,
     beyond_rounding,
 )
 from hybridsize.kernels.components.grid_connection import Connection
@@ -21,7 +20,16 @@ from hybridsize.kernels.standard.fast_paths.two_buses.plant import (
     ac_net_load_kw,
     joint_output_kw,
 )
-from hybridsize.kernels.vectors.lanes import any_of, broadcast, clip, magnitude, maximum, minimum
+from hybridsize.kernels.vectors.lanes import (
+    any_of,
+    broadcast,
+    clip,
+    magnitude,
+    maximum,
+    minimum,
+    multiply_add,
+    where,
+)
 from hybridsize.kernels.vectors.pipes import plus, positive_part
 from hybridsize.kernels.vectors.tables import Table, step_of
 
@@ -97,9 +105,18 @@ def count_unserved(
 ) -> SupplyTotals:
     if not has_unserved:
         return accumulate_served(supply)
+    # This is `accumulate_shortfall`. A factor of 1 or 0 is quicker than a choice.
+    unserved, curtailed, outage_steps, present_outage, longest_outage, curtailed_backup = supply
     for row in range(len(block)):
-        supply = accumulate_shortfall(supply, tables.deficit_kw[row], plant.zero_kw)
-    return supply
+        deficit_kw = tables.deficit_kw[row]
+        outage = where(deficit_kw > plant.zero_kw, 1.0, 0.0)
+        unserved = multiply_add(outage, deficit_kw, unserved)
+        outage_steps += outage
+        present_outage = multiply_add(present_outage, outage, outage)
+        longest_outage = maximum(present_outage, longest_outage)
+    return SupplyTotals(
+        unserved, curtailed, outage_steps, present_outage, longest_outage, curtailed_backup
+    )
 
 
 @step
