@@ -136,7 +136,7 @@ class PlanningStrategy(WholePlantStrategy):
         rules = self.rules_for(plant, prepared.inputs)
         own = StandardTotals(run.totals.own.bus, run.totals.own.bill, demands=())
         run = run._replace(totals=run.totals._replace(own=own))
-        choose_kernel(plant, prepared, run, rules)(prepared, run, rules)
+        choose_kernel(plant, prepared, run, rules)(plant, prepared, run, rules)
 
     def _run_with_plan(self, plant: Plant, prepared: Prepared, run: Pass) -> None:
         rules = self.rules_for(plant, prepared.inputs)

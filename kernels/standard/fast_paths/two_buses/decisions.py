@@ -138,7 +138,8 @@ def _decide_in_outage(grid: Connection, plant: ScaledPlant, now: _Now) -> _Asked
     blackout = blacks_out(plant, grid)
     is_needed = _falls_short(plant, now, now.net_load_kw) | (grid.battery_forms_grid <= 0.0)
     off_kw = where(blackout, -now.dc_kw, _whole_share_kw(plant.buses.ac_kw, plant, now))
-    return _with_generator(plant, now, now.net_load_kw, is_needed & ~blackout, off_kw)
+    is_on: Mask = is_needed & ~blackout  # type: ignore[assignment]
+    return _with_generator(plant, now, now.net_load_kw, is_on, off_kw)
 
 
 @_decide.register(Connection)
