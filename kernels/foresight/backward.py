@@ -43,7 +43,7 @@ def add_stair(scratch: Scratch, curve: NewCurve, slope: float, level_kwh: Lanes)
     falls = any_of(level_kwh < curve.last_level_kwh)
     is_new_slope = slope > curve.last_slope
     place = curve.end if is_new_slope else curve.end - 1
-    scratch.slopes[place] = slope
+    scratch.slopes[np.uint64(place)] = slope
     merit.set_row(scratch.levels, place, level_kwh)
     last_slope = slope if falls else curve.last_slope
     return NewCurve(curve.end + (falls & is_new_slope), last_slope, level_kwh)
@@ -118,17 +118,17 @@ def merge_step(
             continue
         slope = market.slopes[kind, rank]
         passed = passing_slope(market, slope)
-        while slopes[stair] <= passed:
+        while slopes[np.uint64(stair)] <= passed:
             level_kwh = merit.row(levels, stair)
             before_kwh = clip(level_kwh - change_kwh, floor, ceiling)
-            new = add_stair(scratch, new, slopes[stair], before_kwh)
+            new = add_stair(scratch, new, slopes[np.uint64(stair)], before_kwh)
             stair += 1
         change_kwh += length_kwh
         entry = add_entry(plan, entry, slope, level_kwh, change_kwh)
         new = add_stair(scratch, new, slope, clip(level_kwh - change_kwh, floor, ceiling))
     for rest in range(stair, curve.end):
         before_kwh = clip(merit.row(levels, rest) - change_kwh, floor, ceiling)
-        new = add_stair(scratch, new, slopes[rest], before_kwh)
+        new = add_stair(scratch, new, slopes[np.uint64(rest)], before_kwh)
     return finish_curve(scratch, first, new), entry
 
 
@@ -155,7 +155,7 @@ def plan_backwards(problem: Problem, design: int, scratch: Scratch, plan: Plan) 
         if market.reserve_price * market.available[t] > 0.0:
             curve = _with_reserve_price(scratch, plant, market.reserve_price, curve)
 
-        kind, now = market.kind[t], merit.limits_at(problem.powers, plant, market, t)
+        kind, now = merit.kind_at(market, t), merit.limits_at(problem.powers, plant, market, t)
         cap_kw = load_lanes(problem.caps_kw[market.register[t]], design)
         merit.offer_grid(scratch.offers, now, cap_kw)
         least_kwh = merit.set_pieces(

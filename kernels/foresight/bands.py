@@ -43,12 +43,10 @@ class Bands(NamedTuple):
 
 
 @step
-def _offer_grid(
-    problem: Problem, plant: ConvexPlant, design: int, t: np.uint64, offers: Array
-) -> Limits:
+def _offer_grid(problem: Problem, plant: ConvexPlant, design: int, t: int, offers: Array) -> Limits:
     """Write the grid's offers under the cap of step `t`, and return the limits of the step."""
     now = merit.limits_at(problem.powers, plant, problem.market, t)
-    register = np.uint64(problem.market.register[t])
+    register = np.uint64(problem.market.register[np.uint64(t)])
     merit.offer_grid(offers, now, load_lanes(problem.caps_kw[register], design))
     return now
 
@@ -57,7 +55,7 @@ def _offer_grid(
 def _set_changes(
     problem: Problem,
     plant: ConvexPlant,
-    kind: np.uint64,
+    kind: int,
     now: Limits,
     scratch: Scratch,
     bands: Bands,
@@ -73,10 +71,10 @@ def _set_changes(
 
 @step
 def _cost_at_no_value(
-    problem: Problem, plant: ConvexPlant, t: np.uint64, now: Limits, scratch: Scratch, bands: Bands
+    problem: Problem, plant: ConvexPlant, t: int, now: Limits, scratch: Scratch, bands: Bands
 ) -> Lanes:
     """The cost per hour of a step in which stored energy is free and without limit."""
-    market, kind = problem.market, np.uint64(problem.market.kind[t])
+    market, kind = problem.market, merit.kind_at(problem.market, t)
     change_kwh = merit.row(bands.changes_kwh, bands.pieces_below[kind, 0])
     battery_kw, left_kw = supply_convex_plant(problem, plant, scratch, t, now, change_kwh)
     near_kw = plant.battery.ceiling_kwh * (NEAR / problem.step_h)
@@ -89,7 +87,7 @@ def _cost_at_no_value(
 
 
 @step
-def _step_batteries(plant: ConvexPlant, kind: np.uint64, place: int, bands: Bands) -> Lanes:
+def _step_batteries(plant: ConvexPlant, kind: int, place: int, bands: Bands) -> Lanes:
     """Take each band's battery through one step. Returns the cost of the energy that they lack.
 
     The marginal value is above each band that runs empty, and below each band that overflows.
@@ -120,8 +118,8 @@ def _least_cost(
         merit.set_row(bands.levels_kwh, band, plant.start_kwh)
     cost, steps = broadcast(0.0), len(problem.market.kind)
     for place in range(steps + problem.repeated_steps):
-        t = np.uint64(place if place < steps else place - steps)
-        kind = np.uint64(problem.market.kind[t])
+        t = place if place < steps else place - steps
+        kind = merit.kind_at(problem.market, t)
         now = _offer_grid(problem, plant, design, t, scratch.offers)
         _set_changes(problem, plant, kind, now, scratch, bands)
         cost += _cost_at_no_value(problem, plant, t, now, scratch, bands) * problem.step_h
@@ -145,7 +143,7 @@ def _price_of_dc_side(
 
 @step
 def _saving_per_kwh(
-    problem: Problem, plant: ConvexPlant, kind: np.uint64, now: Limits, offers: Array, value: Lanes
+    problem: Problem, plant: ConvexPlant, kind: int, now: Limits, offers: Array, value: Lanes
 ) -> Lanes:
     """What one more kWh within the cap saves, at this marginal value of stored energy.
 
@@ -176,12 +174,12 @@ def _add_up_savings(
         store_lanes(savings[register], design, broadcast(0.0))
     value = broadcast(0.0)
     for place in range(steps + problem.repeated_steps - 1, -1, -1):
-        t = np.uint64(place if place < steps else place - steps)
+        t = place if place < steps else place - steps
         least_value = merit.row(bands.values, 2 * place)
         value = clip(value, least_value, merit.row(bands.values, 2 * place + 1))
         now = _offer_grid(problem, plant, design, t, offers)
-        saving = _saving_per_kwh(problem, plant, np.uint64(market.kind[t]), now, offers, value)
-        so_far = savings[np.uint64(market.register[t])]
+        saving = _saving_per_kwh(problem, plant, merit.kind_at(market, t), now, offers, value)
+        so_far = savings[np.uint64(market.register[np.uint64(t)])]
         store_lanes(
             so_far, design, multiply_add(saving, problem.step_h, load_lanes(so_far, design))
         )

@@ -102,7 +102,7 @@ def cap_rise_kw(
         dc_error_kw = now.dc_renewables_kw - merit.row(day.dc_renewables_kw, first)
         level_kwh, rise_kw = stored_kwh, broadcast(0.0)
         gain_per_kw = broadcast(0.0)  # the stored kWh that one more kW of cap has given so far
-        is_open = broadcast(1.0) > 0.0  # once the battery is full, the present step has no effect
+        highest_kwh = broadcast(-np.inf)
         for ahead in range(min(len(horizons.error_decay), len(slots) - lead)):
             place, decay = first + ahead * horizons.cases, horizons.error_decay[ahead]
             net_kw = merit.row(day.net_load_kw, place) + decay * load_error_kw
@@ -110,11 +110,13 @@ def cap_rise_kw(
             limit_kw = plant.import_limit_kw
             if not problem.market.grid_charging:
                 limit_kw = clip(net_kw - to_ac(plant.inverter, dc_kw), 0.0, limit_kw)
-            cap_kw = merit.row(day.caps.caps_kw, slots[lead + ahead])
+            cap_kw = merit.row(day.caps.caps_kw, slots[np.uint64(lead + ahead)])
             left_kw = net_kw - minimum(cap_kw, limit_kw) - backups_kw
             change_kwh, _ = holding_change(plant, left_kw, dc_kw, step_h)
             level_kwh += change_kwh
-            is_open = is_open & (level_kwh < battery.ceiling_kwh)
+            highest_kwh = maximum(highest_kwh, level_kwh)
+            # Once the battery has been full, the present step has no effect.
+            is_open = highest_kwh < battery.ceiling_kwh
             if not any_of(is_open):
                 break
             gain_per_kw += where(cap_kw < limit_kw, kwh_per_kw, 0.0)

@@ -48,8 +48,10 @@ def holding_change(plant: ConvexPlant, left_kw: Lanes, dc_kw: Lanes, step_h: flo
     Also returns the power that the inverter or the battery is too small to give.
     """
     battery = plant.battery
-    carried_kw = within_rating(plant.inverter, left_kw)
-    wanted_kw = to_dc(plant.inverter, carried_kw) - dc_kw
+    carried_kw, wanted_kw = left_kw, left_kw
+    if plant.has_inverter:
+        carried_kw = within_rating(plant.inverter, left_kw)
+        wanted_kw = to_dc(plant.inverter, carried_kw) - dc_kw
     battery_kw = clip(wanted_kw, -battery.max_charge_kw, battery.max_discharge_kw)
     if_discharging_kwh = battery_kw * (-step_h / battery.discharge_efficiency)
     if_charging_kwh = battery_kw * (-step_h * battery.charge_efficiency)
@@ -94,7 +96,9 @@ def _could_hold(
     stored_kwh, lowest_kwh = ceiling_kwh, ceiling_kwh
     gain_kwh, most_lacking_kw = broadcast(0.0), broadcast(0.0)
     for place in range(len(caps.week_steps)):
-        cap_kw = merit.row(caps.caps_kw, first_slot + weekly_periods[caps.week_steps[place]])
+        cap_kw = merit.row(
+            caps.caps_kw, first_slot + weekly_periods[np.uint64(caps.week_steps[place])]
+        )
         import_kw = merit.row(caps.import_kw, place)
         left_kw = merit.row(caps.net_load_kw, place) - minimum(cap_kw, import_kw)
         dc_kw = merit.row(caps.dc_renewables_kw, place)

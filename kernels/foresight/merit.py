@@ -67,6 +67,7 @@ class ConvexPlant(NamedTuple):
     import_limit_kw: Lanes
     export_limit_kw: Lanes
     forms_grid: Lanes  # 1 if the battery or the generators can form a grid, or else 0
+    has_inverter: bool  # without one, the busiest loops skip its arithmetic
 
 
 class Limits(NamedTuple):
@@ -91,14 +92,23 @@ def set_row(table: Array, index: int, value: Lanes) -> None:
 
 
 @step
+def kind_at(market: Market, t: int) -> int:
+    """The kind of step `t`. It is unsigned, so indexing needs no check of its sign."""
+    return np.uint64(market.kind[np.uint64(t)])  # type: ignore[return-value]
+
+
+@step
 def limits_for(
     powers: Powers, t: int, plant: ConvexPlant, market: Market, available: float, may_export: float
 ) -> Limits:
     """The limits with the powers of step `t`, and with the given state of the utility grid."""
+    index = np.uint64(t)  # a signed index would be tested for a negative value at each read
     # In a blackout no plan can serve the load, so the plan leaves that load out.
     energised = maximum(plant.forms_grid, available)
-    net_kw = net_load_kw(plant.ac, powers, t) * energised
-    dc_kw = plus_output(output_kw(plant.dc.pv_kw, powers.pv, t), plant.dc.wind_kw, powers.wind, t)
+    net_kw = net_load_kw(plant.ac, powers, index) * energised
+    dc_kw = plus_output(
+        output_kw(plant.dc.pv_kw, powers.pv, index), plant.dc.wind_kw, powers.wind, index
+    )
     import_kw = plant.import_limit_kw * available
     discharge_kw = plant.battery.max_discharge_kw
     if not market.grid_charging:
@@ -112,7 +122,8 @@ def limits_for(
 @step
 def limits_at(powers: Powers, plant: ConvexPlant, market: Market, t: int) -> Limits:
     """The true limits of step `t`."""
-    return limits_for(powers, t, plant, market, market.available[t], market.may_export[t])
+    index = np.uint64(t)
+    return limits_for(powers, t, plant, market, market.available[index], market.may_export[index])
 
 
 @step
@@ -141,7 +152,7 @@ def supply_in_merit_order(
     # A source that is cheaper than the export price also runs for export.
     open_export_kw = now.export_kw
     for rank in range(market.sources.shape[1]):
-        source = market.sources[kind, rank]
+        source = market.sources[np.uint64(kind), rank]
         if source == EXPORT:
             power_kw = clip(need_kw, -open_export_kw, 0.0)
             open_export_kw = broadcast(0.0)
@@ -181,25 +192,46 @@ def set_pieces(
     At the start of the merit order, the battery serves the whole net load and the export. Each
     source then takes some of that over, and the length of a piece is the change in one path.
     """
+    # With a constant for `has_inverter`, the compiler makes a shorter loop for a single bus.
+    if plant.has_inverter:
+        return _set_pieces(plant, True, market, kind, offers, now, step_h, lengths)
+    return _set_pieces(plant, False, market, kind, offers, now, step_h, lengths)
+
+
+@step
+def _set_pieces(
+    plant: ConvexPlant,
+    has_inverter: bool,
+    market: Market,
+    kind: int,
+    offers: Array,
+    now: Limits,
+    step_h: float,
+    lengths: Array,
+) -> Lanes:
     kwh_per_discharge_kw = step_h / plant.battery.discharge_efficiency
     kwh_per_charge_kw = step_h * plant.battery.charge_efficiency
     supplied_kw, export_kw = broadcast(0.0), now.export_kw
-    discharge_kw, dc_charge_kw, ac_charge_kw = _path_powers(plant, now, now.net_load_kw + export_kw)
-    set_row(lengths, DC_CHARGE, dc_charge_kw * kwh_per_charge_kw)
+    discharge_kw, dc_charge_kw, ac_charge_kw = _path_powers(
+        plant, has_inverter, now, now.net_load_kw + export_kw
+    )
+    if has_inverter:
+        set_row(lengths, DC_CHARGE, dc_charge_kw * kwh_per_charge_kw)
     set_row(lengths, AC_CHARGE, ac_charge_kw * kwh_per_charge_kw)
     least_change_kwh = -discharge_kw * kwh_per_discharge_kw
 
     sources = market.sources.shape[1]
     for rank in range(sources):
-        source = market.sources[kind, rank]
+        source = market.sources[np.uint64(kind), rank]
         if source == EXPORT:
             export_kw = broadcast(0.0)
         else:
             supplied_kw += row(offers, source) * now.energised
-        after = _path_powers(plant, now, now.net_load_kw + export_kw - supplied_kw)
+        after = _path_powers(plant, has_inverter, now, now.net_load_kw + export_kw - supplied_kw)
         first = (rank + 1) * PATHS
         set_row(lengths, first + DISCHARGE, (discharge_kw - after[0]) * kwh_per_discharge_kw)
-        set_row(lengths, first + DC_CHARGE, (after[1] - dc_charge_kw) * kwh_per_charge_kw)
+        if has_inverter:
+            set_row(lengths, first + DC_CHARGE, (after[1] - dc_charge_kw) * kwh_per_charge_kw)
         set_row(lengths, first + AC_CHARGE, (after[2] - ac_charge_kw) * kwh_per_charge_kw)
         discharge_kw, dc_charge_kw, ac_charge_kw = after
     set_row(lengths, (sources + 1) * PATHS + DISCHARGE, discharge_kw * kwh_per_discharge_kw)
@@ -207,8 +239,14 @@ def set_pieces(
 
 
 @step
-def _path_powers(plant: ConvexPlant, now: Limits, wanted_kw: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _path_powers(
+    plant: ConvexPlant, has_inverter: bool, now: Limits, wanted_kw: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
     """The battery's power on each path, all positive, if the DC side is to give `wanted_kw`."""
+    if not has_inverter:
+        discharge_kw = maximum(wanted_kw, 0.0)
+        charge_kw = minimum(discharge_kw - wanted_kw, plant.battery.max_charge_kw)
+        return minimum(discharge_kw, now.discharge_kw), broadcast(0.0), charge_kw
     inverter_input_kw = to_dc(plant.inverter, within_rating(plant.inverter, wanted_kw))
     battery_kw = inverter_input_kw - now.dc_renewables_kw
     charge_kw = clip(-battery_kw, 0.0, plant.battery.max_charge_kw)

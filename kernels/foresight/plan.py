@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from hybridsize.kernels.annotations import Array, Lanes
 from hybridsize.kernels.components.bus import Powers
 from hybridsize.kernels.components.inverter import to_ac
@@ -53,7 +55,7 @@ class Scratch(NamedTuple):
 @step
 def add_entry(plan: Plan, entry: int, slope: float, mark_kwh: Lanes, change_kwh: Lanes) -> int:
     """Write one entry, and return the number of the next."""
-    plan.slopes[entry] = slope
+    plan.slopes[np.uint64(entry)] = slope
     merit.set_row(plan.rows, 2 * entry, mark_kwh)
     merit.set_row(plan.rows, 2 * entry + 1, change_kwh)
     return entry + 1
@@ -87,6 +89,6 @@ def supply_convex_plant(
     battery_kw = merit.battery_power_kw(plant.battery, change_kwh, problem.step_h)
     need_kw = now.net_load_kw - to_ac(plant.inverter, now.dc_renewables_kw + battery_kw)
     left_kw = merit.supply_in_merit_order(
-        market, market.kind[t], scratch.offers, now, need_kw, scratch.supplied
+        market, merit.kind_at(market, t), scratch.offers, now, need_kw, scratch.supplied
     )
     return battery_kw, left_kw

@@ -42,7 +42,7 @@ def part_of(run: Pass, rows: Rows) -> Pass:
     return Pass(len(rows), run.shared, plants, totals, (batch_size, batch_rows[rows]))
 
 
-def _convex_plants(run: Pass, rules: Rules, settings: Settings) -> ConvexPlant:
+def _convex_plants(run: Pass, rules: Rules, settings: Settings, has_inverter: bool) -> ConvexPlant:
     rules = run.packed(rules)
     grid = rules.grid
     assert grid is not None and rules.dc is not None and rules.inverter is not None
@@ -57,6 +57,7 @@ def _convex_plants(run: Pass, rules: Rules, settings: Settings) -> ConvexPlant:
         import_limit_kw=np.minimum(grid.import_limit_kw, UNLIMITED_KW),
         export_limit_kw=np.minimum(grid.export_limit_kw, UNLIMITED_KW),
         forms_grid=np.maximum(grid.battery_forms_grid, grid.generators_form_grid),
+        has_inverter=has_inverter,
     )
 
 
@@ -96,7 +97,7 @@ def run_plans(
 ) -> None:
     """Fill `run.totals`, whose own totals are `WholePlantTotals`."""
     tariff: ConvexTariff = prepared.data.tariff
-    plants = _convex_plants(run, rules, settings)
+    plants = _convex_plants(run, rules, settings, plant.inverter is not None)
     ratings_kw = run.packed(tuple(map(convex.rating_kw, plant.backups)))
     for terms, rows in _groups(plant, run, plants, settings):
         columns = padded(len(rows))

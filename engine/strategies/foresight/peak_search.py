@@ -10,13 +10,12 @@ of months are searched side by side, and a later stage groups the months in anot
 Every design takes the same number of passes, so that its result does not depend on its batch.
 """
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from hybridsize.engine.declare import Array, ratio
+from hybridsize.engine.declare import Array
 from hybridsize.engine.tariffs.rates import Indices
 
 # Takes the caps [peak, design]. Returns the costs [design] and their slopes [peak, design].
@@ -47,14 +46,17 @@ def stages_for(months: Indices) -> list[Stage]:
 
 
 def _ordered_sum(values: Array, axis: int) -> Array:
-    """Add in one order, so that a design's last digit does not depend on the size of its batch."""
-    return functools.reduce(np.add, np.rollaxis(values, axis))
+    """Add in one order, so that a design's last digit does not depend on the size of its batch.
+
+    NumPy adds in pairs only along the last axis. That axis holds the designs, and is never summed.
+    """
+    return np.add.reduce(values, axis)
 
 
 def _normalised(vectors: Array) -> Array:
     """Vectors of length 1, or 0, along the second axis."""
     lengths = np.sqrt(_ordered_sum(vectors * vectors, 1))
-    return ratio(vectors, lengths[:, None], 0.0)
+    return vectors / np.where(lengths > 0, lengths, np.inf)[:, None]
 
 
 class _Best:
