@@ -125,17 +125,32 @@ def _filter_block(
     cascade: Stages, signal: int, stage: int, device: int, window: Centred | Compensated
 ) -> Output:
     """Compute one block of a filter, and add it to what the stage's devices take."""
+    # With a constant for `is_first`, the compiler makes two loops that have no branch.
+    if device == cascade.first_device[stage]:
+        return _filter_steps(cascade, signal, stage, device, window, True)
+    return _filter_steps(cascade, signal, stage, device, window, False)
+
+
+@step
+def _filter_steps(
+    cascade: Stages,
+    signal: int,
+    stage: int,
+    device: int,
+    window: Centred | Compensated,
+    is_first: bool,
+) -> Output:
     earlier = device - cascade.first_device[stage]  # the stage's devices that have already run
     gain = cascade.gain[device]
     taken = buffer(cascade, TAKEN + signal)
     taken_gain = _taken_gain(cascade, stage, earlier)
-    values = buffer(cascade, OUTPUT) if earlier else taken
+    values = taken if is_first else buffer(cascade, OUTPUT)
     lowest, highest, total = broadcast(math.inf), broadcast(-math.inf), broadcast(0.0)
     for i in range(0, BLOCK, LANES):
         value = window_sum(window, i)
         lowest, highest, total = minimum(lowest, value), maximum(highest, value), total + value
         along.save(values, i, value)
-        if earlier:
+        if not is_first:
             along.save(taken, i, multiply_add(along.load(taken, i), taken_gain, value * gain))
     lowest_kw, highest_kw = gain * along.least_of(lowest), gain * along.most_of(highest)
     return Output(values, gain, lowest_kw, highest_kw, gain * along.sum_of(total))
