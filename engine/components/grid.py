@@ -288,10 +288,10 @@ class GridConnection(Component):
         """Return the lines of one year's bill, from the meter's registers."""
         return dict(yearly_bill(meter, meter.usage(registers))._asdict())
 
-    def bill(self, use: Results) -> Numbers:
+    def bill(self, totals: Results) -> Numbers:
         """Return the charges less the export revenue, times the price factor."""
-        charges = use[ENERGY_COST] + use[DEMAND_COST] + use[FIXED_COST]
-        return self.price_factor * (charges - use[EXPORT_REVENUE])
+        charges = totals[ENERGY_COST] + totals[DEMAND_COST] + totals[FIXED_COST]
+        return self.price_factor * (charges - totals[EXPORT_REVENUE])
 
     def bought_kwh(self, parts: Collection[Component], totals: Results) -> Numbers:
         return totals[self.result(IMPORT_KWH)]
@@ -300,20 +300,20 @@ class GridConnection(Component):
     def carbon_key(self) -> str:
         return "carbon_kg_per_kwh"
 
-    def carbon_kg(self, use: Results) -> Numbers:
-        return self.carbon_kg_per_kwh * use[IMPORT_KWH]
+    def carbon_kg(self, totals: Results) -> Numbers:
+        return self.carbon_kg_per_kwh * totals[IMPORT_KWH]
 
-    def capital(self, use: Results) -> Numbers:
+    def capital(self, totals: Results) -> Numbers:
         """Return the price of the connection. One that only exports still pays `fixed_price`."""
         if self.import_limit_kw is None:
             return self.fixed_price
         sells = bool(self.tariff) or self.export_price is not None or self.metering != "net_billing"
-        only_exports = (use[self.size_name] == 0) & (self.most_export_kw > 0) & sells
-        return super().capital(use) + self.fixed_price * only_exports
+        only_exports = (totals[self.size_name] == 0) & (self.most_export_kw > 0) & sells
+        return super().capital(totals) + self.fixed_price * only_exports
 
-    def om_per_year(self, use: Results) -> Numbers:
+    def om_per_year(self, totals: Results) -> Numbers:
         return 0.0
 
-    def cost_items(self, use: Results, life_years: Numbers) -> Iterator[CostItem]:
-        yield from super().cost_items(use, life_years)
-        yield CostItem("bill", self.bill(use))
+    def cost_items(self, totals: Results, life_years: Numbers) -> Iterator[CostItem]:
+        yield from super().cost_items(totals, life_years)
+        yield CostItem("bill", self.bill(totals))

@@ -76,19 +76,19 @@ class Storage(Converted):
         """Whether the discharging power has a limit."""
         return self.max_discharge_per_h is not None
 
-    def capital(self, use: Results) -> Numbers:
+    def capital(self, totals: Results) -> Numbers:
         if self.price_per_kw is None or self.max_discharge_per_h is None:
-            return super().capital(use)
+            return super().capital(totals)
         per_kwh = self.price_per_kw * self.max_discharge_per_h
-        return super().capital(use) + per_kwh * use[names.SIZE_KWH]
+        return super().capital(totals) + per_kwh * totals[names.SIZE_KWH]
 
-    def lives(self, use: Results) -> Iterator[Numbers]:
-        yield from super().lives(use)
-        yield from self.cycle_lives(use)
+    def lives(self, totals: Results) -> Iterator[Numbers]:
+        yield from super().lives(totals)
+        yield from self.cycle_lives(totals)
 
-    def cycle_lives(self, use: Results) -> Iterator[Numbers]:
+    def cycle_lives(self, totals: Results) -> Iterator[Numbers]:
         if self.life_cycles is not None:
-            yield ratio(self.life_cycles, use[names.CYCLES], np.inf)
+            yield ratio(self.life_cycles, totals[names.CYCLES], np.inf)
 
     def is_periodic(self, timeline: Timeline) -> bool:
         if self.soc_initial is None:
@@ -104,14 +104,14 @@ class Storage(Converted):
         """The parameters as a kernel takes them."""
         raise NotImplementedError
 
-    def drawdown_per_year_kwh(self, use: Results) -> Numbers:
+    def drawdown_per_year_kwh(self, totals: Results) -> Numbers:
         """The yearly energy that comes from the starting charge, by the balance of the totals.
 
         It is negative if the storage ends higher than it starts.
         """
         model = self.for_kernel()
-        discharged_kwh = use[names.ENERGY_KWH]
-        charged_kwh = 2 * use[names.CYCLES] * use[names.SIZE_KWH] - discharged_kwh
+        discharged_kwh = totals[names.ENERGY_KWH]
+        charged_kwh = 2 * totals[names.CYCLES] * totals[names.SIZE_KWH] - discharged_kwh
         round_trip = model.charge_efficiency * model.discharge_efficiency
         return discharged_kwh - charged_kwh * round_trip
 
@@ -134,16 +134,16 @@ class Storage(Converted):
         return size, self.soc_min * size, self.soc_max * size, charge_kw, discharge_kw
 
     def totals(
-        self, use: storage.BatteryTotals, initial_kwh: Numbers, timeline: Timeline
+        self, sums: storage.BatteryTotals, initial_kwh: Numbers, timeline: Timeline
     ) -> Results:
         """The results for a year. A cycle is the size once in and once out, measured at the bus."""
-        discharged_kwh = np.maximum(use.throughput + use.net_output, 0) * (timeline.yearly_h / 2)
-        cycled_kwh = use.throughput * (timeline.yearly_h / 2)
+        discharged_kwh = np.maximum(sums.throughput + sums.net_output, 0) * (timeline.yearly_h / 2)
+        cycled_kwh = sums.throughput * (timeline.yearly_h / 2)
         return {
             names.ENERGY_KWH: discharged_kwh,
-            names.PEAK_KW: use.peak_kw,
+            names.PEAK_KW: sums.peak_kw,
             names.CYCLES: ratio(cycled_kwh, self.size, 0.0),
-            names.DRAWDOWN_KWH: initial_kwh - use.stored_kwh,
+            names.DRAWDOWN_KWH: initial_kwh - sums.stored_kwh,
         }
 
 
@@ -177,9 +177,9 @@ class Electrochemical(Storage):
         if self.cycle_life is not None:
             yield "life_cycles", "cycle_life replaces it"
 
-    def cycle_lives(self, use: Results) -> Iterator[Numbers]:
+    def cycle_lives(self, totals: Results) -> Iterator[Numbers]:
         if self.cycle_life is None:
-            yield from super().cycle_lives(use)
+            yield from super().cycle_lives(totals)
 
     @property
     def has_rating(self) -> bool:
@@ -188,11 +188,11 @@ class Electrochemical(Storage):
     def _rated_kw(self, rate_per_h: float | None) -> Numbers:
         return super()._rated_kw(rate_per_h) if self.size_kw is None else self.size_kw
 
-    def capital(self, use: Results) -> Numbers:
+    def capital(self, totals: Results) -> Numbers:
         if self.size_kw is None or self.price_per_kw is None:
-            return super().capital(use)
-        is_bought = use[names.SIZE_KWH] > 0  # without capacity there is no battery
-        return Converted.capital(self, use) + self.price_per_kw * self.size_kw * is_bought
+            return super().capital(totals)
+        is_bought = totals[names.SIZE_KWH] > 0  # without capacity there is no battery
+        return Converted.capital(self, totals) + self.price_per_kw * self.size_kw * is_bought
 
     def self_discharge(self, step_h: float) -> storage.SelfDischarge | None:
         if self.self_discharge_per_day is None:
@@ -211,13 +211,13 @@ class Electrochemical(Storage):
         return self.cycle_life.widths_kwh(self.size) if self.cycle_life else ()
 
     def totals(
-        self, use: storage.BatteryTotals, initial_kwh: Numbers, timeline: Timeline
+        self, sums: storage.BatteryTotals, initial_kwh: Numbers, timeline: Timeline
     ) -> Results:
-        totals = super().totals(use, initial_kwh, timeline)
+        totals = super().totals(sums, initial_kwh, timeline)
         if self.has_rating:
             totals[names.SIZE_KW] = self._rated_kw(self.max_discharge_per_h)
-        if self.cycle_life is not None and isinstance(use, storage.RainflowTotals):
-            totals[names.WEAR] = self.cycle_life.wear(use.cycles, self.size) * timeline.per_year
+        if self.cycle_life is not None and isinstance(sums, storage.RainflowTotals):
+            totals[names.WEAR] = self.cycle_life.wear(sums.cycles, self.size) * timeline.per_year
         return totals
 
 

@@ -21,7 +21,7 @@ class Supercapacitor(EnergyStorage):
     def capacitance_f(self, size_kwh: Numbers) -> Numbers:
         return 2 * size_kwh * JOULES_PER_KWH / self.max_voltage_v**2
 
-    def totals(self, use: BatteryTotals, initial_kwh: Numbers, timeline: Timeline) -> Results:
+    def totals(self, sums: BatteryTotals, initial_kwh: Numbers, timeline: Timeline) -> Results:
         """A strategy adds `wear`, the mean of `supercapacitor_wear`."""
-        totals = super().totals(use, initial_kwh, timeline)
+        totals = super().totals(sums, initial_kwh, timeline)
         return {**totals, "capacitance_f": self.capacitance_f(self.size)}

@@ -84,9 +84,9 @@ class SteppedStrategy(Strategy):
     def plant_model(self, plant: Plant, step_s: float, start: Levels) -> PlantModel:
         return wiring.plant_model(plant, step_s, start)
 
-    def totals(self, plant: Plant, prepared: Prepared, start: Levels, use: PlantTotals) -> Results:
+    def totals(self, plant: Plant, prepared: Prepared, start: Levels, sums: PlantTotals) -> Results:
         """The results of the bus and the components. A subclass adds its own."""
-        return wiring.plant_totals(plant, start, use, prepared.inputs.timeline)
+        return wiring.plant_totals(plant, start, sums, prepared.inputs.timeline)
 
     def first_start(self, storage: Storage | HydrogenTank) -> Numbers:
         return storage.initial()
@@ -166,8 +166,8 @@ class SteppedStrategy(Strategy):
         self, plant: Plant, prepared: Prepared, designs: int
     ) -> tuple[Results, Levels]:
         """The totals, and what the storage is left with for the next year."""
-        start, use = self.settled(plant, prepared, designs)
-        return self.totals(plant, prepared, start, use), end_levels(use)
+        start, sums = self.settled(plant, prepared, designs)
+        return self.totals(plant, prepared, start, sums), end_levels(sums)
 
     def extra_results(
         self, plant: Plant, prepared: Prepared, results: Results, memo: Memo

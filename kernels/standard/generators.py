@@ -36,7 +36,7 @@ class Generation(NamedTuple):
     fleet: tuple[Running, ...]
     hydrogen: HydrogenTotals  # after the fuel cells have drawn on the tank
     power_kw: Lanes
-    unmet_kw: Lanes  # the net load to ask of the DC side; see `dispatch_generators`
+    asked_of_dc_side_kw: Lanes  # usually the net load less `power_kw`; see `dispatch_generators`
     capacity_shortage_kw: Lanes
     blackout: Mask
 
@@ -127,8 +127,8 @@ def dispatch_generators(
 
     # Where the generators give no more than the deficit, the battery must give all it can. It is
     # then asked for the whole net load, so that rounding leaves no energy in it.
-    unmet_kw = where(power_kw > deficit_kw, net_load_kw - power_kw, net_load_kw)
+    asked_kw = where(power_kw > deficit_kw, net_load_kw - power_kw, net_load_kw)
     blackout = is_blackout(grid, rating_kw)
     shortage_kw = where(blackout, now.load_kw + now.reserve_kw, capacity_kw - rating_kw)
     shortage_kw = beyond_rounding(shortage_kw, zero_kw)
-    return Generation(fleet, hydrogen, power_kw, unmet_kw, shortage_kw, blackout)
+    return Generation(fleet, hydrogen, power_kw, asked_kw, shortage_kw, blackout)

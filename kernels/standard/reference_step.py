@@ -63,7 +63,10 @@ def dispatch_step(
     demands: tuple[DemandState, ...],
     t: int,
 ) -> tuple[PlantState, tuple[DemandState, ...], Lanes]:
-    """Dispatch step `t`. Returns both states after the step, and the power of the utility grid."""
+    """Dispatch step `t`. Returns both states after the step, and the power of the utility grid.
+
+    A name such as `after_grid_kw` is the net load that is left after that stage.
+    """
     step_h, zero_kw = shared.step_h, shared.zero_kw
     context = StepContext(t, step_h, zero_kw, plant.hydrogen)
     battery = battery_at_step_start(plant, state.equipment.battery)
@@ -78,24 +81,24 @@ def dispatch_step(
 
     # 2. The utility grid gives or takes what the DC side cannot, or should not at this price.
     grid = plan_grid(limits, rules, series, now, battery.stored_kwh, step_h)
-    net_load_kw = less_grid_power(grid, now.net_load_kw)
+    after_grid_kw = less_grid_power(grid, now.net_load_kw)
 
     # 3. Generators cover what the DC side cannot, and the operating reserve.
-    generation = dispatch_generators(rules, equipment, now, grid, net_load_kw, context)
+    generation = dispatch_generators(rules, equipment, now, grid, after_grid_kw, context)
     blackout = generation.blackout
-    net_load_kw = where(blackout, 0.0, net_load_kw - generation.power_kw)
+    after_generators_kw = where(blackout, 0.0, after_grid_kw - generation.power_kw)
 
     # 4. The battery gives what the DC renewables leave of the net load, or stores their surplus.
-    asked_kw = where(blackout, 0.0, generation.unmet_kw)
+    asked_kw = where(blackout, 0.0, generation.asked_of_dc_side_kw)
     battery, battery_kw = _dispatch_battery(plant, rules, battery, now, asked_kw, step_h)
 
     # 5. A surplus that the battery cannot store first reduces the import.
     most_absorbed_kw = minimum(now.dc_side_min_kw, 0.0)  # negative: power into the DC side
-    grid_kw, net_load_kw = reduce_import(grid, net_load_kw, most_absorbed_kw)
+    grid_kw, after_import_kw = reduce_import(grid, after_generators_kw, most_absorbed_kw)
 
     # 6. The rest of the surplus, what would be exported, and any cheap import fill the buffers of
     #    the flexible demands. An electrolyser without a demand comes last, and imports nothing.
-    surplus_kw = where(blackout, 0.0, maximum(now.dc_side_min_kw - net_load_kw, 0.0))
+    surplus_kw = where(blackout, 0.0, maximum(now.dc_side_min_kw - after_import_kw, 0.0))
     spare_kw = surplus_kw - minimum(grid_kw, 0.0)
     offered_kw = spare_kw + cheap_import_kw(rules.cheap_import, limits, series, t, grid_kw)
     demands, hydrogen, filling_kw = fill_buffers(
@@ -103,17 +106,17 @@ def dispatch_step(
     )
     drawn = take_surplus(rules.loads, hydrogen, spare_kw - filling_kw, step_h, zero_kw)
     taken_kw = filling_kw + drawn.power_kw
-    net_load_kw = net_load_kw + taken_kw
-    grid_kw, net_load_kw = reduce_export(grid, grid_kw, net_load_kw, taken_kw - surplus_kw)
+    from_grid_kw = taken_kw - surplus_kw
+    grid_kw, final_net_kw = reduce_export(grid, grid_kw, after_import_kw + taken_kw, from_grid_kw)
 
     # 7. The DC side carries the net load, within its limits. The rest is unserved or curtailed.
-    dc_side_kw = maximum(minimum(net_load_kw, now.dc_side_max_kw), most_absorbed_kw)
+    dc_side_kw = maximum(minimum(final_net_kw, now.dc_side_max_kw), most_absorbed_kw)
     powers = StepPowers(
         battery_kw=battery_kw,
         dc_side_kw=dc_side_kw,
         generators_kw=generation.power_kw,
         grid_kw=grid_kw,
-        ac_deficit_kw=net_load_kw - dc_side_kw,
+        ac_deficit_kw=final_net_kw - dc_side_kw,
         capacity_shortage_kw=generation.capacity_shortage_kw,
         blackout=blackout,
     )

@@ -97,10 +97,10 @@ class LoadFollowing(TradingStrategy):
     def last_columns(self, plant: Plant, inputs: Inputs) -> Sequence[str | None]:
         return list(demands.trace_columns(plant, inputs))
 
-    def totals(self, plant: Plant, prepared: Prepared, start: Levels, use: PlantTotals) -> Results:
-        totals = super().totals(plant, prepared, start, use)
-        if use.own.demands:
-            totals |= demands.totals(plant, prepared.inputs, use.own.demands)
+    def totals(self, plant: Plant, prepared: Prepared, start: Levels, sums: PlantTotals) -> Results:
+        totals = super().totals(plant, prepared, start, sums)
+        if sums.own.demands:
+            totals |= demands.totals(plant, prepared.inputs, sums.own.demands)
             # A demand is served when it draws on its buffer, and not when the bus fills the buffer.
             all_kwh, unserved_kwh = totals[names.LOAD_KWH], totals[names.UNSERVED_KWH]
             totals[names.SERVED_KWH] = demands.served_kwh(all_kwh, unserved_kwh)

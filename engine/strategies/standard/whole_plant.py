@@ -151,14 +151,14 @@ class WholePlantStrategy(SteppedStrategy):
         needs = {"dc_spilled_kw": plant.inverter, "capacity_shortage_kw": self.operating_reserve}
         return [name if needs.get(name, True) else None for name in BusColumns._fields]
 
-    def totals(self, plant: Plant, prepared: Prepared, start: Levels, use: PlantTotals) -> Results:
+    def totals(self, plant: Plant, prepared: Prepared, start: Levels, sums: PlantTotals) -> Results:
         timeline = prepared.inputs.timeline
-        own: WholePlantTotals = use.own
+        own: WholePlantTotals = sums.own
         load_kwh = demands.mean_of_all_kw(plant, prepared.inputs) * HOURS_PER_YEAR
         served_kwh = own.bus.served * timeline.yearly_h
         shortage_kwh = own.bus.capacity_shortage * timeline.yearly_h
 
-        totals = super().totals(plant, prepared, start, use)
+        totals = super().totals(plant, prepared, start, sums)
         totals[names.LOAD_KWH] = load_kwh
         totals[names.SERVED_KWH] = np.where(served_kwh > ZERO_SHARE * load_kwh, served_kwh, 0.0)
         totals[names.CAPACITY_SHORTAGE_SHARE] = ratio(shortage_kwh, load_kwh, 0.0)

@@ -163,10 +163,10 @@ class FirmingMpc(SteppedStrategy):
             follows_load=self.commitment == "load",
         )
 
-    def totals(self, plant: Plant, prepared: Prepared, start: Levels, use: PlantTotals) -> Results:
-        timeline, export = prepared.inputs.timeline, use.own
-        served = np.maximum(export.committed - use.supply.unserved, 0)
-        totals = super().totals(plant, prepared, start, use)
+    def totals(self, plant: Plant, prepared: Prepared, start: Levels, sums: PlantTotals) -> Results:
+        timeline, export = prepared.inputs.timeline, sums.own
+        served = np.maximum(export.committed - sums.supply.unserved, 0)
+        totals = super().totals(plant, prepared, start, sums)
         totals[names.SERVED_KWH] = served * timeline.yearly_h
         if timeline.skipped_s is not None:  # a representative period: the ratios come later
             return totals | {_SUM + name: value for name, value in export._asdict().items()}

@@ -208,12 +208,12 @@ class TurbineRules(SteppedStrategy):
         records["running_steps"] = steps * has_turbine  # the turbine never stops
         _copy_totals(records, run.totals)
 
-    def totals(self, plant: Plant, prepared: Prepared, start: Levels, use: PlantTotals) -> Results:
+    def totals(self, plant: Plant, prepared: Prepared, start: Levels, sums: PlantTotals) -> Results:
         timeline = prepared.inputs.timeline
-        tracking: TrackingTotals = use.own
+        tracking: TrackingTotals = sums.own
         kg_per_kwh, kg_per_kw2_h = self.carbon_curve(plant)
-        carbon = kg_per_kwh * use.backups[0].output + kg_per_kw2_h * tracking.turbine_squared
-        return super().totals(plant, prepared, start, use) | {
+        carbon = kg_per_kwh * sums.backups[0].output + kg_per_kw2_h * tracking.turbine_squared
+        return super().totals(plant, prepared, start, sums) | {
             names.CARBON_KG: carbon * timeline.yearly_h,
             "squared_error_kw2_h": tracking.squared_error * timeline.yearly_h,
             "mean_relative_error": tracking.relative_error / timeline.steps,

@@ -189,14 +189,14 @@ class SupervisorStrategy(SteppedStrategy):
         )
         run_plant(run.shared, run.plants, run.packed(settings), run.totals)
 
-    def totals(self, plant: Plant, prepared: Prepared, start: Levels, use: PlantTotals) -> Results:
+    def totals(self, plant: Plant, prepared: Prepared, start: Levels, sums: PlantTotals) -> Results:
         """The usual totals, and the indicators of the paper's tables 6 and 7."""
         timeline, battery = prepared.inputs.timeline, plant.required(*BATTERY_KINDS)
-        totals = super().totals(plant, prepared, start, use)
+        totals = super().totals(plant, prepared, start, sums)
         totals |= _hydrogen_indicators(plant, totals, timeline)
-        totals[battery.result("final_soc")] = ratio(use.battery.stored_kwh, battery.size, 0.0)
+        totals[battery.result("final_soc")] = ratio(sums.battery.stored_kwh, battery.size, 0.0)
         if capacitor := plant.optional(Supercapacitor):
-            own: SupercapacitorTotals = use.own
+            own: SupercapacitorTotals = sums.own
             totals["bus_min_v"] = self._bus_voltage_v(capacitor, own.lowest_soc)
             totals["bus_max_v"] = self._bus_voltage_v(capacitor, own.highest_soc)
             totals[capacitor.result(names.WEAR)] = own.wear / timeline.steps
