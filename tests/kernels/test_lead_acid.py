@@ -27,7 +27,7 @@ def one_step(models, states, step_h, found):
         slowly = limited, stored_after(model, stored, limited, step_h)
         battery = staged_battery.with_factors(model, step_h)
         draw = staged_battery.begin_exchange(battery, stored, wanted, step_h)
-        staged = staged_battery.end_exchange(battery, stored, draw)
+        staged = staged_battery.end_exchange(battery, stored, wanted, draw)
         store_lanes(found, first, (*exchange(model, stored, wanted, step_h), *slowly, *staged))
 
 

@@ -114,7 +114,7 @@ def rolled_out(now: Moment, packs: Packs, pack: int, first_kwh: Lanes) -> Levels
     for ahead in range(1, now.forecast.ahead.load.shape[1]):
         net_kw, fuel_cell_kw = _forecast_powers_kw(now, packs, pack, ahead, fuel_cell_kw)
         draw = staged_battery.begin_exchange(battery, stored_kwh, net_kw, now.shared.step_h)
-        _, stored_kwh = staged_battery.end_exchange(battery, stored_kwh, draw)
+        _, stored_kwh = staged_battery.end_exchange(battery, stored_kwh, net_kw, draw)
         lowest_kwh, highest_kwh = minimum(lowest_kwh, stored_kwh), maximum(highest_kwh, stored_kwh)
     start_test_kwh = lowest_kwh if now.forecast.start_on_any_step else highest_kwh
     return Levels(lowest_kwh, highest_kwh, start_test_kwh)

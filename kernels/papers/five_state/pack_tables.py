@@ -49,4 +49,6 @@ def begin_exchanges(packs: Packs, step_h: float) -> None:
 def end_exchange(packs: Packs, pack: int) -> Pair:
     """The battery's power and its stored energy that follow from one pack's draw."""
     battery, stored_kwh = packs.batteries[pack], packs.battery_totals[pack].stored_kwh
-    return staged_battery.end_exchange(battery, stored_kwh, packs.draws[pack])
+    return staged_battery.end_exchange(
+        battery, stored_kwh, packs.wanted_kw[pack], packs.draws[pack]
+    )

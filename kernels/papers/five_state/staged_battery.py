@@ -1,8 +1,8 @@
 """`storage.exchange` in stages, for a kernel that takes several packs through each stage.
 
 1. `with_factors` works out all that stays the same during a year.
-2. `begin_exchange` applies the rate limits, and solves the circuit of a lead-acid battery.
-3. `end_exchange` applies the other limits, and gives the power and the stored energy.
+2. `begin_exchange` solves the circuit of a lead-acid battery.
+3. `end_exchange` applies the limits, and gives the power and the stored energy.
 
 No stage has a branch, because it is hard to predict when a limit applies.
 `tests/kernels/test_lead_acid.py` holds these stages to `storage.exchange`.
@@ -56,7 +56,7 @@ class LeadAcidDraw(NamedTuple):
 
 
 Battery = ConstantLosses | LeadAcid
-Draw = LeadAcidDraw | Lanes  # with constant losses, the power alone
+Draw = LeadAcidDraw | tuple[()]  # with constant losses, the first half has nothing to do
 
 
 @by_model
@@ -70,12 +70,12 @@ def begin_exchange(battery: Battery, stored_kwh: Lanes, wanted_kw: Lanes, step_h
 
 
 @by_model
-def end_exchange(battery: Battery, stored_kwh: Lanes, draw: Draw) -> Pair:
+def end_exchange(battery: Battery, stored_kwh: Lanes, wanted_kw: Lanes, draw: Draw) -> Pair:
     """The power nearest to the one wanted, and the stored energy after a step at that power."""
 
 
 @step
-def within_rate(battery: Battery, wanted_kw: Lanes) -> Lanes:
+def _within_rate(battery: Battery, wanted_kw: Lanes) -> Lanes:
     return clip(wanted_kw, battery.limits.least_kw, battery.limits.most_kw)
 
 
@@ -98,15 +98,14 @@ def _constant_losses(model: BatteryModel, step_h: float) -> ConstantLosses:
     )
 
 
-@begin_exchange.register(ConstantLosses)
-def _begin_with_constant_losses(
-    battery: ConstantLosses, stored_kwh: Lanes, wanted_kw: Lanes, step_h: float
-) -> Lanes:
-    return within_rate(battery, wanted_kw)
+begin_exchange.register(ConstantLosses)(lambda battery, stored_kwh, wanted_kw, step_h: ())
 
 
 @end_exchange.register(ConstantLosses)
-def _end_with_constant_losses(battery: ConstantLosses, stored_kwh: Lanes, power_kw: Lanes) -> Pair:
+def _end_with_constant_losses(
+    battery: ConstantLosses, stored_kwh: Lanes, wanted_kw: Lanes, draw: tuple[()]
+) -> Pair:
+    power_kw = _within_rate(battery, wanted_kw)
     floor_kwh, ceiling_kwh, _, _ = battery.limits
     # With efficiencies up to 1, the lesser result is the one for the power's direction.
     after_kwh = minimum(
@@ -145,14 +144,16 @@ def _begin_lead_acid(
     ohm = storage.at_soc(storage.DISCHARGE_OHM, mirrored_soc, storage.SAG_OHM_PER_H * step_h)
     w_per_kw = where(discharges, battery.w_per_discharge_kw, battery.w_per_charge_kw)
     kwh_per_amp = where(discharges, battery.kwh_per_discharge_amp, battery.kwh_per_charge_amp)
-    power_kw = within_rate(battery, wanted_kw)
+    power_kw = _within_rate(battery, wanted_kw)
     half_v, square_volts_per_kw = 0.5 * volts, ohm * w_per_kw
     root_v = sqrt(multiply_add(-power_kw, square_volts_per_kw, half_v * half_v))
     return LeadAcidDraw(power_kw, volts, half_v + root_v, kwh_per_amp / ohm, square_volts_per_kw)
 
 
 @end_exchange.register(LeadAcid)
-def _end_lead_acid(battery: LeadAcid, stored_kwh: Lanes, draw: LeadAcidDraw) -> Pair:
+def _end_lead_acid(
+    battery: LeadAcid, stored_kwh: Lanes, wanted_kw: Lanes, draw: LeadAcidDraw
+) -> Pair:
     terminal_v = clip(draw.terminal_v, storage.MIN_V, storage.MAX_V)  # NaN becomes `MIN_V`
     free_kwh = multiply_add(terminal_v - draw.open_circuit_v, draw.kwh_per_volt, stored_kwh)
     after_kwh = clip(free_kwh, battery.limits.floor_kwh, battery.limits.ceiling_kwh)

@@ -72,10 +72,10 @@ def _record(shared: Shared, packs: Packs, t: int, battery_kw: Lanes, stored_kwh:
 
 
 @step
-def _account(shared: Shared, packs: Packs, pack: int, t: int) -> None:
+def _account(shared: Shared, packs: Packs, pack: int, t: int, is_recorded: bool) -> None:
     """Finish the battery's exchange, and add the step to the totals."""
     battery_kw, stored_kwh = end_exchange(packs, pack)
-    if is_traced(shared, t) and pack == 0:
+    if is_recorded:
         _record(shared, packs, t, battery_kw, stored_kwh)
     battery = packs.battery_totals[pack]
     packs.battery_totals[pack] = accumulate_storage(battery, battery_kw, stored_kwh)
@@ -141,8 +141,9 @@ def _advance(shared: Shared, forecast: HorizonForecast | None, packs: Packs, t: 
     for pack in range(packs.rows):
         _dispatch(shared, packs, pack, index)
     begin_exchanges(packs, shared.step_h)
+    traced_pack = 0 if is_traced(shared, t) else -1
     for pack in range(packs.rows):
-        _account(shared, packs, pack, t)
+        _account(shared, packs, pack, t, pack == traced_pack)
     _switch_all(forecast, shared, packs, index)
 
 
