@@ -18,6 +18,7 @@ from hybridsize.kernels.components.storage import BatteryModel
 from hybridsize.kernels.jit import step
 from hybridsize.kernels.vectors.lanes import LANES, broadcast, clip, maximum, minimum
 from hybridsize.kernels.vectors.packs import load_lanes, store_lanes
+from hybridsize.kernels.vectors.pipes import positive_part
 
 Indices = NDArray[np.int64]
 
@@ -244,11 +245,12 @@ def _path_powers(
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The battery's power on each path, all positive, if the DC side is to give `wanted_kw`."""
     if not has_inverter:
-        discharge_kw = maximum(wanted_kw, 0.0)
+        discharge_kw = positive_part(wanted_kw)
         charge_kw = minimum(discharge_kw - wanted_kw, plant.battery.max_charge_kw)
         return minimum(discharge_kw, now.discharge_kw), broadcast(0.0), charge_kw
     inverter_input_kw = to_dc(plant.inverter, within_rating(plant.inverter, wanted_kw))
     battery_kw = inverter_input_kw - now.dc_renewables_kw
-    charge_kw = clip(-battery_kw, 0.0, plant.battery.max_charge_kw)
+    charge_kw = minimum(positive_part(-battery_kw), plant.battery.max_charge_kw)
     dc_charge_kw = minimum(charge_kw, now.dc_renewables_kw)
-    return clip(battery_kw, 0.0, now.discharge_kw), dc_charge_kw, charge_kw - dc_charge_kw
+    discharge_kw = minimum(positive_part(battery_kw), now.discharge_kw)
+    return discharge_kw, dc_charge_kw, charge_kw - dc_charge_kw

@@ -7,7 +7,6 @@ The packs do not depend on each other, so the processor overlaps their work.
 
 import operator
 from collections.abc import Sequence
-from typing import Protocol, TypeVar
 
 from llvmlite import ir
 from numba import types
@@ -19,17 +18,9 @@ from numba.extending import lower_builtin, models, register_model
 
 from hybridsize.kernels.jit import emitted, intrinsic
 from hybridsize.kernels.vectors.lanes import LANES, VECTOR
+from hybridsize.kernels.vectors.tables import Row, Table
 
-Row = TypeVar("Row")
-
-ROWS = 64 // LANES  # the tables of so many designs still fit in the processor's first cache
-
-
-class Table(Protocol[Row]):
-    """`ROWS` rows. The index is not checked."""
-
-    def __getitem__(self, index: int) -> Row: ...
-    def __setitem__(self, index: int, row: Row) -> None: ...
+PACKS = 64 // LANES  # the tables of so many designs still fit in the processor's first cache
 
 
 class _TableType(types.CPointer):
@@ -62,7 +53,7 @@ def _write_row(
 
 @intrinsic
 def table_like(typing: TypingContext, row: Row) -> Table[Row]:
-    """An unfilled table for rows of this type: numbers, lanes, or nested tuples of both.
+    """An unfilled table of `PACKS` rows of this type: numbers, lanes, or nested tuples of both.
 
     The table ends with the function that calls `table_like`, so a step must not return it.
     """
@@ -73,6 +64,6 @@ def table_like(typing: TypingContext, row: Row) -> Table[Row]:
         signature: Signature,
         values: Sequence[ir.Value],
     ) -> ir.Value:
-        return cgutils.alloca_once(builder, context.get_data_type(row), size=ROWS)
+        return cgutils.alloca_once(builder, context.get_data_type(row), size=PACKS)
 
     return emitted(_TableType(row)(row), lower)

@@ -10,7 +10,7 @@ from hybridsize.kernels.jit import step
 from hybridsize.kernels.papers.five_state import staged_battery
 from hybridsize.kernels.papers.five_state.staged_battery import Battery, Draw
 from hybridsize.kernels.papers.five_state.states import Thresholds
-from hybridsize.kernels.vectors.side_by_side import Table
+from hybridsize.kernels.vectors.tables import Table
 
 
 class Packs(NamedTuple):

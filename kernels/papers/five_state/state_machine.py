@@ -35,7 +35,7 @@ from hybridsize.kernels.papers.five_state.states import (
 )
 from hybridsize.kernels.vectors.lanes import LANES, any_of, broadcast, minimum, usually, where
 from hybridsize.kernels.vectors.packs import load_lanes, store_lanes, zeroed
-from hybridsize.kernels.vectors.side_by_side import ROWS, table_like
+from hybridsize.kernels.vectors.side_by_side import PACKS, table_like
 
 
 class StateRow(NamedTuple):
@@ -183,12 +183,12 @@ def run_five_state(
     called: Array,
 ) -> None:
     """Simulate all designs into `totals`. `called` becomes 1 for a design that reaches state 5."""
-    for first in range(0, designs_in(plants), ROWS * LANES):
+    for first in range(0, designs_in(plants), PACKS * LANES):
         # The values of the first pack give each table its type.
         plant, zero, step_h = load_lanes(plants, first), broadcast(0.0), shared.step_h
         battery = staged_battery.with_factors(plant.battery, step_h)
         packs = Packs(
-            rows=min(ROWS, (designs_in(plants) - first) // LANES),
+            rows=min(PACKS, (designs_in(plants) - first) // LANES),
             sizes=table_like(Sizes(plant.wind_kw, plant.pv_kw)),
             batteries=table_like(battery),
             fuel_cells=table_like(plant.backups[0]),
