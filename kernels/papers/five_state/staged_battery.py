@@ -14,7 +14,7 @@ from hybridsize.kernels.annotations import Lanes, Pair
 from hybridsize.kernels.components import storage
 from hybridsize.kernels.components.storage import BatteryModel, LeadAcidModel, StorageModel
 from hybridsize.kernels.jit import by_model, step
-from hybridsize.kernels.vectors.lanes import clip, minimum, multiply_add, sqrt, where
+from hybridsize.kernels.vectors.lanes import broadcast, clip, minimum, multiply_add, sqrt, where
 
 
 class Limits(NamedTuple):
@@ -132,16 +132,43 @@ def _lead_acid(model: LeadAcidModel, step_h: float) -> LeadAcid:
     )
 
 
+@step
+def _bend(table: tuple[float, ...], knot: int) -> float:
+    """The change of a table's slope at a knot. Rounding errors count as no change."""
+    bend = table[knot + 1] - 2 * table[knot] + table[knot - 1]
+    return bend if abs(bend) > 1e-12 else 0.0
+
+
+@step
+def _at_soc(table: tuple[float, ...], soc: Lanes, added: float) -> Lanes:
+    """`storage.at_soc` in fewer operations: the table's last line, bent at each earlier knot.
+
+    The compiler works out the bends, and drops those that are zero.
+    """
+    knots = len(table) - 1
+    last_slope = (table[knots] - table[knots - 1]) * knots
+    offset = table[knots] - last_slope + added
+    for knot in range(1, knots):
+        offset += _bend(table, knot) * knot
+    value = broadcast(offset)
+    if last_slope != 0.0:
+        value = multiply_add(last_slope, soc, value)
+    for knot in range(1, knots):
+        if _bend(table, knot) != 0.0:
+            value = multiply_add(-_bend(table, knot) * knots, minimum(soc, knot / knots), value)
+    return value
+
+
 @begin_exchange.register(LeadAcid)
 def _begin_lead_acid(
     battery: LeadAcid, stored_kwh: Lanes, wanted_kw: Lanes, step_h: float
 ) -> LeadAcidDraw:
     """A block gives P = U·(V − U)/R at the terminal voltage U. So U = V/2 + √(V²/4 − P·R)."""
     discharges, soc = wanted_kw > 0.0, stored_kwh * battery.soc_per_kwh
-    volts = storage.at_soc(storage.OPEN_CIRCUIT_V, soc, 0.0)
+    volts = _at_soc(storage.OPEN_CIRCUIT_V, soc, 0.0)
     # The table for charging is the mirror image of that for discharging, so one look-up serves.
     mirrored_soc = where(discharges, soc, 1.0 - soc)
-    ohm = storage.at_soc(storage.DISCHARGE_OHM, mirrored_soc, storage.SAG_OHM_PER_H * step_h)
+    ohm = _at_soc(storage.DISCHARGE_OHM, mirrored_soc, storage.SAG_OHM_PER_H * step_h)
     w_per_kw = where(discharges, battery.w_per_discharge_kw, battery.w_per_charge_kw)
     kwh_per_amp = where(discharges, battery.kwh_per_discharge_amp, battery.kwh_per_charge_amp)
     power_kw = _within_rate(battery, wanted_kw)

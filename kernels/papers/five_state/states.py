@@ -20,7 +20,7 @@ from hybridsize.kernels.components.bus import (
 )
 from hybridsize.kernels.components.storage import StorageModel
 from hybridsize.kernels.jit import each, step
-from hybridsize.kernels.vectors.lanes import broadcast, clip, maximum, where
+from hybridsize.kernels.vectors.lanes import broadcast, maximum, where
 
 # The paper's states 1 to 5. They are floats, because each lane holds one design's state.
 WIND, WIND_AND_PV, DISCHARGING, BATTERY_ONLY, FUEL_CELL = 1.0, 2.0, 3.0, 4.0, 5.0
@@ -113,9 +113,11 @@ def without_fuel_cell(
     """The next state by those switches of the paper's table 4 that do not concern state 5."""
     load, wind, renewable = energy
     # From states 1 to 3: go one up if the sources fall short, and one down if fewer are enough.
-    up = where(load > where(state == WIND, wind, renewable), 1.0, 0.0)
-    down = where(load < where(state == DISCHARGING, renewable, wind), 1.0, 0.0)
-    chosen = clip(state + up - down, WIND, DISCHARGING)
+    is_first, is_third = state == WIND, state == DISCHARGING
+    higher = where(is_first, WIND_AND_PV, DISCHARGING)
+    lower = where(is_third, WIND_AND_PV, WIND)
+    chosen = where(load > where(is_first, wind, renewable), higher, state)
+    chosen = where(load < where(is_third, renewable, wind), lower, chosen)
     chosen = where(levels.lowest_kwh >= thresholds.full_kwh, BATTERY_ONLY, chosen)
 
     after_battery_only = where(levels.highest_kwh < thresholds.drained_kwh, WIND, BATTERY_ONLY)

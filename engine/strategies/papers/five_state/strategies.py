@@ -26,6 +26,7 @@ from hybridsize.kernels.vectors.packs import Rows, columns, put_back, some
 # With more than `_MANY_GROUPS` groups of designs, a sample shows whether grouping saves time.
 _MANY_GROUPS = 256
 _SAMPLED_GROUPS = 16
+_FEW_TO_SKIP = 0.02  # skipping this share of the designs would save less than the grouping costs
 
 
 @STRATEGIES.register("five_state")
@@ -72,7 +73,7 @@ class FiveState(SteppedStrategy):
             return called[: len(designs)] > 0
 
         is_first = _starts_group(run, hysteresis_kwh)
-        if is_first.all():
+        if np.count_nonzero(~is_first) <= _FEW_TO_SKIP * run.designs:
             called = np.zeros(len(hysteresis_kwh))
             state_machine.run_five_state(
                 run.shared, prepared.data, run.plants, hysteresis_kwh, run.totals, called
