@@ -85,13 +85,10 @@ class Economics(Section):
         yield Account(None, items + self.tax_items(None, items))
         for name, component in plant.components.items():
             own_totals = ComponentTotals(name, totals)
-            life_years: Numbers = functools.reduce(
-                np.minimum, [np.inf, *component.lives(own_totals)]
-            )
-            items, carbon_kg = (
-                list(component.cost_items(own_totals, life_years)),
-                component.carbon_kg(own_totals),
-            )
+            lives = [np.inf, *component.lives(own_totals)]
+            life_years: Numbers = functools.reduce(np.minimum, lives)
+            items = list(component.cost_items(own_totals, life_years))
+            carbon_kg = component.carbon_kg(own_totals)
             if self.carbon_price_per_t and component.carbon_key:
                 items.append(CostItem("carbon", self.carbon_price_per_t / 1000 * carbon_kg))
             yield Account(
