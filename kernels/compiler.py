@@ -10,6 +10,7 @@ import gc
 from collections.abc import Callable
 
 import llvmlite.binding as llvm
+from llvmlite import ir
 from numba import _dynfunc
 from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
@@ -17,10 +18,25 @@ from numba.core.compiler import Compiler, CompilerBase, CompileResult, StateDict
 from numba.core.compiler_machinery import PassManager, register_pass
 
 
+class _KernelLibrary(JITCodeLibrary):
+    """The machine code of one kernel, and of the wrapper that takes its arguments from Python."""
+
+    def add_ir_module(self, module: ir.Module) -> None:
+        """The wrapper is longer than the kernel, but runs once for each call. It stays as it is."""
+        if module.name == "wrapper":
+            for function in module.functions:
+                if not function.is_declaration:
+                    function.attributes.add("noinline")
+                    function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+
 class KernelCompiler(Compiler):
     """Pauses Python's garbage collector, which would search the compiler's objects many times."""
 
     def compile_extra(self, function: Callable[..., object]) -> CompileResult:
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         was_collecting = gc.isenabled()
         gc.disable()
         try:
