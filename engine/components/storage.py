@@ -23,7 +23,7 @@ from hybridsize.engine.declare import (
     ratio,
 )
 from hybridsize.engine.series.model import Timeline
-from hybridsize.kernels.components import storage
+from hybridsize.kernels.components import lead_acid, storage
 
 _RATE_KEYS = ("max_charge_per_h", "max_discharge_per_h")
 _rate_key = functools.partial(design_key, unit="1/h", default=None, gt=0)
@@ -257,14 +257,14 @@ class LeadAcid(Electrochemical):
     """
 
     unit_kwh: float | None = design_key(
-        "Capacity of one unit; by default one block", "kWh", storage.BLOCK_KWH, gt=0
+        "Capacity of one unit; by default one block", "kWh", lead_acid.BLOCK_KWH, gt=0
     )
     coulombic_efficiency: float = design_key(
         "Share of the charging current that is stored", FRACTION, 0.975, gt=0
     )
 
-    def for_kernel(self) -> storage.LeadAcidModel:
+    def for_kernel(self) -> lead_acid.LeadAcidModel:
         converter = self.converter_efficiency
-        return storage.LeadAcidModel(
+        return lead_acid.LeadAcidModel(
             *self._limits(), converter, converter, self.coulombic_efficiency
         )

@@ -21,15 +21,16 @@ from hybridsize.kernels.vectors.lanes import (
 )
 
 
+def fence(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    """The same lanes, but the compiler cannot see how they were computed."""
+    name, shape = f"llvm.arithmetic.fence.v{LANES}f64", ir.FunctionType(VECTOR, [VECTOR])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), [value])
+
+
 @intrinsic
 def _hidden(typing: TypingContext, constant: Lanes) -> Lanes:
-    """The same lanes, but the compiler does not use their value to rewrite the arithmetic."""
-
-    def emit(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
-        name, shape = f"llvm.arithmetic.fence.v{LANES}f64", ir.FunctionType(VECTOR, [VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), [value])
-
-    return built(lanes_type(lanes_type), emit)
+    """A constant that the compiler does not use to rewrite the arithmetic."""
+    return built(lanes_type(lanes_type), fence)
 
 
 @step

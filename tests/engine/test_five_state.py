@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hybridsize.engine import evaluate, load_study
-from hybridsize.kernels.components.storage import CHARGE_OHM, DISCHARGE_OHM, OPEN_CIRCUIT_V
+from hybridsize.kernels.components.lead_acid import CHARGE_OHM, DISCHARGE_OHM, OPEN_CIRCUIT_V
 from hybridsize.kernels.papers.five_state import state_machine
 from tests.support import BATTERY, FUEL_CELL, PV, WIND, refusal, tables, traced
 

@@ -4,9 +4,9 @@ import numba
 import numpy as np
 import pytest
 
+from hybridsize.kernels.components.lead_acid import LeadAcidModel
 from hybridsize.kernels.components.storage import (
     BatteryModel,
-    LeadAcidModel,
     exchange,
     power_limits,
     stored_after,

@@ -12,7 +12,8 @@ from hybridsize.engine.components.storage import LeadAcid
 from hybridsize.engine.declare import Numbers
 from hybridsize.engine.plant import Plant
 from hybridsize.kernels.components.inverter import InverterModel
-from hybridsize.kernels.components.storage import BatteryModel, LeadAcidModel, StorageModel
+from hybridsize.kernels.components.lead_acid import LeadAcidModel
+from hybridsize.kernels.components.storage import BatteryModel, StorageModel
 from hybridsize.kernels.foresight.merit import UNLIMITED_KW
 
 NO_INVERTER = InverterModel(UNLIMITED_KW, UNLIMITED_KW, 1.0, 1.0)

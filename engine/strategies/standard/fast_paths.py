@@ -22,8 +22,9 @@ from hybridsize.kernels.components.fleet import Group
 from hybridsize.kernels.components.grid_connection import Connection, Trading
 from hybridsize.kernels.components.hydrogen import HydrogenSystem, TankStack
 from hybridsize.kernels.components.inverter import InverterModel
+from hybridsize.kernels.components.lead_acid import LeadAcidModel
 from hybridsize.kernels.components.meter import GridSeries
-from hybridsize.kernels.components.storage import BatteryModel, LeadAcidModel
+from hybridsize.kernels.components.storage import BatteryModel
 from hybridsize.kernels.dispatch.plant import Levels, PlantModel
 from hybridsize.kernels.standard.energy_log import EnergyLog
 from hybridsize.kernels.standard.fast_paths.grid_only import run_grid_only

@@ -25,9 +25,9 @@ from hybridsize.kernels.components.bus import (
     accumulate_supply,
     beyond_rounding,
 )
+from hybridsize.kernels.components.lead_acid import LeadAcidModel
 from hybridsize.kernels.components.storage import (
     BatteryModel,
-    LeadAcidModel,
     StorageModel,
     StorageTotals,
     accumulate_storage,

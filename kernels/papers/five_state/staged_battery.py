@@ -11,8 +11,9 @@ No stage has a branch, because it is hard to predict when a limit applies.
 from typing import NamedTuple
 
 from hybridsize.kernels.annotations import Lanes, Pair
-from hybridsize.kernels.components import storage
-from hybridsize.kernels.components.storage import BatteryModel, LeadAcidModel, StorageModel
+from hybridsize.kernels.components import lead_acid, storage
+from hybridsize.kernels.components.lead_acid import LeadAcidModel
+from hybridsize.kernels.components.storage import BatteryModel, StorageModel
 from hybridsize.kernels.jit import by_model, step
 from hybridsize.kernels.vectors.lanes import broadcast, clip, minimum, multiply_add, sqrt, where
 
@@ -120,8 +121,8 @@ def _end_with_constant_losses(
 @with_factors.register(LeadAcidModel)
 def _lead_acid(model: LeadAcidModel, step_h: float) -> LeadAcid:
     soc_per_kwh = storage.state_of_charge(model, 1.0)
-    w_per_kw = soc_per_kwh * (1000 * storage.BLOCK_KWH)
-    kwh_per_amp = model.size_kwh * (step_h / storage.BLOCK_AH)
+    w_per_kw = soc_per_kwh * (1000 * lead_acid.BLOCK_KWH)
+    kwh_per_amp = model.size_kwh * (step_h / lead_acid.BLOCK_AH)
     return LeadAcid(
         limits=_limits_of(model),
         soc_per_kwh=soc_per_kwh,
@@ -141,7 +142,7 @@ def _bend(table: tuple[float, ...], knot: int) -> float:
 
 @step
 def _at_soc(table: tuple[float, ...], soc: Lanes, added: float) -> Lanes:
-    """`storage.at_soc` in fewer operations: the table's last line, bent at each earlier knot.
+    """`lead_acid.at_soc` in fewer operations: the table's last line, bent at each earlier knot.
 
     The compiler works out the bends, and drops those that are zero.
     """
@@ -165,10 +166,10 @@ def _begin_lead_acid(
 ) -> LeadAcidDraw:
     """A block gives P = U·(V − U)/R at the terminal voltage U. So U = V/2 + √(V²/4 − P·R)."""
     discharges, soc = wanted_kw > 0.0, stored_kwh * battery.soc_per_kwh
-    volts = _at_soc(storage.OPEN_CIRCUIT_V, soc, 0.0)
+    volts = _at_soc(lead_acid.OPEN_CIRCUIT_V, soc, 0.0)
     # The table for charging is the mirror image of that for discharging, so one look-up serves.
     mirrored_soc = where(discharges, soc, 1.0 - soc)
-    ohm = _at_soc(storage.DISCHARGE_OHM, mirrored_soc, storage.SAG_OHM_PER_H * step_h)
+    ohm = _at_soc(lead_acid.DISCHARGE_OHM, mirrored_soc, lead_acid.SAG_OHM_PER_H * step_h)
     w_per_kw = where(discharges, battery.w_per_discharge_kw, battery.w_per_charge_kw)
     kwh_per_amp = where(discharges, battery.kwh_per_discharge_amp, battery.kwh_per_charge_amp)
     power_kw = _within_rate(battery, wanted_kw)
@@ -181,7 +182,7 @@ def _begin_lead_acid(
 def _end_lead_acid(
     battery: LeadAcid, stored_kwh: Lanes, wanted_kw: Lanes, draw: LeadAcidDraw
 ) -> Pair:
-    terminal_v = clip(draw.terminal_v, storage.MIN_V, storage.MAX_V)  # NaN becomes `MIN_V`
+    terminal_v = clip(draw.terminal_v, lead_acid.MIN_V, lead_acid.MAX_V)  # NaN becomes `MIN_V`
     free_kwh = multiply_add(terminal_v - draw.open_circuit_v, draw.kwh_per_volt, stored_kwh)
     after_kwh = clip(free_kwh, battery.limits.floor_kwh, battery.limits.ceiling_kwh)
 

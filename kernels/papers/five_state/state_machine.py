@@ -1,7 +1,7 @@
 """The five-state machine through a series, with or without forecasts.
 
 A step is a long chain of operations that wait for each other. So the kernel cuts the step into
-stages, and takes several packs of designs through each stage. See `vectors/side_by_side.py`.
+stages, and takes several packs of designs through each stage. See `vectors/tables.py`.
 """
 
 from typing import NamedTuple
@@ -35,7 +35,7 @@ from hybridsize.kernels.papers.five_state.states import (
 )
 from hybridsize.kernels.vectors.lanes import LANES, any_of, broadcast, minimum, usually, where
 from hybridsize.kernels.vectors.packs import load_lanes, store_lanes, zeroed
-from hybridsize.kernels.vectors.side_by_side import PACKS, table_like
+from hybridsize.kernels.vectors.tables import PACKS, table_of_packs
 
 
 class StateRow(NamedTuple):
@@ -189,20 +189,20 @@ def run_five_state(
         battery = staged_battery.with_factors(plant.battery, step_h)
         packs = Packs(
             rows=min(PACKS, (designs_in(plants) - first) // LANES),
-            sizes=table_like(Sizes(plant.wind_kw, plant.pv_kw)),
-            batteries=table_like(battery),
-            fuel_cells=table_like(plant.backups[0]),
-            thresholds=table_like(zeroed(Thresholds)),
-            states=table_like(zero),
-            called=table_like(zero),
-            supply=table_like(zeroed(SupplyTotals)),
-            battery_totals=table_like(initial_battery(plant)),
-            fuel_cell_totals=table_like(zeroed(BackupTotals)),
-            is_idle=table_like(first),
-            in_outage=table_like(first),
-            wanted_kw=table_like(zero),
-            draws=table_like(staged_battery.begin_exchange(battery, zero, zero, step_h)),
-            later_kw=table_like((zero, zero)),
+            sizes=table_of_packs(Sizes(plant.wind_kw, plant.pv_kw)),
+            batteries=table_of_packs(battery),
+            fuel_cells=table_of_packs(plant.backups[0]),
+            thresholds=table_of_packs(zeroed(Thresholds)),
+            states=table_of_packs(zero),
+            called=table_of_packs(zero),
+            supply=table_of_packs(zeroed(SupplyTotals)),
+            battery_totals=table_of_packs(initial_battery(plant)),
+            fuel_cell_totals=table_of_packs(zeroed(BackupTotals)),
+            is_idle=table_of_packs(first),
+            in_outage=table_of_packs(first),
+            wanted_kw=table_of_packs(zero),
+            draws=table_of_packs(staged_battery.begin_exchange(battery, zero, zero, step_h)),
+            later_kw=table_of_packs((zero, zero)),
         )
         for pack in range(packs.rows):
             plant, hysteresis = load_lanes((plants, hysteresis_kwh), first + pack * LANES)

@@ -26,7 +26,8 @@ from hybridsize.engine.strategies.papers.cascade.filters import (
 from hybridsize.engine.strategies.papers.cascade.sizing import source_totals
 from hybridsize.kernels.components.backup import BackupTotals, Stack
 from hybridsize.kernels.components.bus import SupplyTotals
-from hybridsize.kernels.components.storage import BatteryModel, LeadAcidModel, StorageTotals
+from hybridsize.kernels.components.lead_acid import LeadAcidModel
+from hybridsize.kernels.components.storage import BatteryModel, StorageTotals
 from hybridsize.kernels.papers.cascade import replay as kernel
 from hybridsize.kernels.vectors.lanes import LANES
 from hybridsize.kernels.vectors.packs import blank

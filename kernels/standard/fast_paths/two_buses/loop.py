@@ -31,7 +31,7 @@ from hybridsize.kernels.standard.fast_paths.two_buses.utility_grid import (
 )
 from hybridsize.kernels.vectors.lanes import LANES, any_of, broadcast
 from hybridsize.kernels.vectors.packs import load_lanes, store_lanes, zeroed
-from hybridsize.kernels.vectors.tables import ROWS, new_table
+from hybridsize.kernels.vectors.tables import STEPS, table_of_steps
 
 
 @step
@@ -55,8 +55,8 @@ def run_two_buses(
 ) -> None:
     """The arguments are those of `run_reference`, but `totals.own` is the inverter's totals."""
     steps, zero = len(series.load_kw), broadcast(0.0)
-    decisions, balance = new_table(Decision(zero, zero)), new_table(Balance(zero, zero))
-    tables = Tables(decisions, balance, new_table(zero), new_table(zero))
+    decisions, balance = table_of_steps(Decision(zero, zero)), table_of_steps(Balance(zero, zero))
+    tables = Tables(decisions, balance, table_of_steps(zero), table_of_steps(zero))
     for design in range(first, last, LANES):
         model, buses = load_lanes((plants, settings), design)
         battery: BatteryModel = model.battery  # type: ignore[assignment]
@@ -66,8 +66,8 @@ def run_two_buses(
         sums, inverter, supply = zeroed(GeneratorSums), zeroed(InverterTotals), zeroed(SupplyTotals)
         metering = initial_metering(series.grid)
 
-        for start in range(0, steps, ROWS):
-            block, output_before = range(start, min(start + ROWS, steps)), sums.output
+        for start in range(0, steps, STEPS):
+            block, output_before = range(start, min(start + STEPS, steps)), sums.output
             storage = decide_block(plant, series, block, storage, decisions)
             sums = run_generator(plant, series, block, tables, sums)
             run_grid(buses.grid, plant, series, block, tables)
