@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 
 # The suite runs on every core already.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Dozens of tests start Python again, and each would compile the whole source anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 gc.set_threshold(50_000)  # as the command does
 
 # The stores are thousands of small files, which memory takes faster than a disk.
