@@ -147,10 +147,14 @@ def test_help_imports_no_heavy_library():
     assert not {"numpy", "numba", "pandas", "pydantic", "dask"} & set(loaded)
 
 
-def test_simulate_imports_only_the_libraries_that_its_study_needs():
+@pytest.mark.parametrize(
+    "arguments",
+    [["site/hut.toml", *FIXED], pytest.param(["supervisors-paper"], marks=pytest.mark.slow)],
+)
+def test_simulate_imports_only_the_libraries_that_its_study_needs(arguments):
     probe = (
         "import sys, hybridsize.cli as c;"
-        "c.build_app()(['simulate', 'supervisors-paper'], standalone_mode=False);"
+        f"c.build_app()({['simulate', *arguments]}, standalone_mode=False);"
         "print(*sys.modules)"
     )
     printed = subprocess.check_output([sys.executable, "-c", probe], text=True).split()

@@ -9,7 +9,8 @@ import xarray as xr
 
 from hybridsize.sizing import run
 from hybridsize.sizing.analysis import exporting
-from tests.sizing.test_resuming import folder, hut  # noqa: F401
+from tests.pictures import draw_only
+from tests.sizing.test_resuming import FEW_DESIGNS, folder, hut  # noqa: F401
 from tests.support import as_flags, cli
 
 resource = pytest.importorskip("resource")
@@ -38,8 +39,10 @@ def room_for(size):
     ],
     ids=lambda command: f"{command[0]}-{command[-1]}",
 )
-def test_a_full_disk_keeps_the_earlier_file_and_leaves_no_other(command):
-    run(hut(**{"components.battery.size_kwh.step": 13}), "hut.zarr")
+def test_a_full_disk_keeps_the_earlier_file_and_leaves_no_other(command, monkeypatch):
+    draw_only(monkeypatch)
+    if "hut.zarr" in command:
+        run(hut(**FEW_DESIGNS), "hut.zarr")
     Path(command[-1]).touch()
     before = set(Path().iterdir())
     with room_for(2000):
@@ -71,7 +74,7 @@ def test_netcdf_fails_cleanly_wherever_the_disk_fills(monkeypatch):
     ("command", "where"),
     [
         (("simulate", "hut.toml", *ONE), "hybridsize.engine.simulation.batch.all_results"),
-        (("run", "hut.toml"), "hybridsize.sizing.runs.running.completed_designs"),
+        (("run", "hut.toml", *ONE), "hybridsize.sizing.runs.running.completed_designs"),
     ],
 )
 def test_running_out_of_memory_is_one_line_with_a_remedy(command, where, monkeypatch):

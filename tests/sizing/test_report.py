@@ -8,6 +8,7 @@ import xarray as xr
 from hybridsize import sizing
 from hybridsize.engine import load_study
 from hybridsize.sizing import plots
+from tests.pictures import draw_only
 from tests.support import DIESEL, PLANTS, PV, cli, cli_json, tables
 
 HOSTILE = "=cmd <script>alert(1)</script> [red]$x_$\x1b[31m"
@@ -97,7 +98,8 @@ def test_thinning_a_long_trace_keeps_its_peaks():
     assert {3.5, 0.25} <= set(heights)
 
 
-def test_a_sweeps_report_leads_with_the_studys_own_scenario(tmp_path):
+def test_a_sweeps_report_leads_with_the_studys_own_scenario(tmp_path, monkeypatch):
+    draw_only(monkeypatch)
     study = tables([1, 3], {"d": DIESEL | {"size_kw": {"min": 1, "max": 6, "step": 1}}})
     settings = {"series.load.scale": 1, "sweep.series.load.scale": [0.5, 1, 2]}
     path = sizing.run(load_study(study, settings), tmp_path / "out").path

@@ -14,6 +14,7 @@ from hybridsize.sizing.report.flows import Hourly, balance, hydrogen_balance
 from hybridsize.sizing.report.page import render
 from hybridsize.sizing.report.sliders import Sliders
 from hybridsize.sizing.report.subject import Subject
+from tests.pictures import draw_only
 from tests.support import BATTERY, DIESEL, PLANTS, PV, ROOT, tables
 
 SIZES = {"min": 0, "max": 4, "step": 2}
@@ -177,7 +178,8 @@ def test_only_a_whole_search_says_that_no_design_meets_the_limits(subject_of):
     assert summary.plant(other).startswith("No design that was tried meets the limits.")
 
 
-def test_an_unfinished_run_claims_nothing(hut):
+def test_an_unfinished_run_claims_nothing(hut, monkeypatch):
+    draw_only(monkeypatch)
     cube = hut.cube.load().copy(deep=True).assign_attrs(status="running")
     cube["done"][:2] = 0
     page = render(dataclasses.replace(hut, cube=cube, _best=None))
@@ -186,7 +188,8 @@ def test_an_unfinished_run_claims_nothing(hut):
 
 
 @pytest.mark.filterwarnings("ignore:Python 3.14 will:DeprecationWarning")
-def test_a_store_of_format_1_gains_its_purchase_price_and_baseline(tmp_path):
+def test_a_store_of_format_1_gains_its_purchase_price_and_baseline(tmp_path, monkeypatch):
+    draw_only(monkeypatch)
     shutil.unpack_archive(ROOT / "tests/sizing/released/format-1-swarm.tar.gz", tmp_path)
     result = sizing.open_result(tmp_path)
     page = render(result)

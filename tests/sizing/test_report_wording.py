@@ -15,9 +15,15 @@ from hybridsize.sizing.report.accounts import Accounts
 from hybridsize.sizing.report.page import render
 from hybridsize.sizing.report.subject import Subject
 from hybridsize.sizing.report.tariff_fields import in_plain_words
+from tests.pictures import draw_only
 from tests.support import BATTERY, DIESEL, PV, cli, tables
 
 GRID = {"type": "grid", "import_price": 0.3, "export_price": 0.1}
+
+
+@pytest.fixture(autouse=True)
+def no_pictures(monkeypatch):
+    draw_only(monkeypatch)
 
 
 @pytest.fixture

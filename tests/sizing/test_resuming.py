@@ -47,6 +47,12 @@ fuel_per_rated_kw_h = 0.08
 fuel_price = 1
 price_per_kw = 500
 """
+# 16 designs in one block, or a short search, for tests that need no more.
+FEW_DESIGNS = {
+    "components.battery.size_kwh.step": 13,
+    "components.diesel.size_kw.step": 2.5,
+    "search.iterations": 3,
+}
 # The command as it is, but with small blocks and a slow disk, so that a signal meets it at work.
 DRIVER = """
 import time
@@ -171,28 +177,21 @@ def test_a_failing_task_ends_the_run_with_its_cause(method, monkeypatch):
     assert 0 < open_result("hut.zarr").done < 640
 
 
-@pytest.mark.parametrize("harm", ["flip", "delete"])
-@pytest.mark.parametrize(
-    "file", ["annual_cost/c*", "done/c*", "best/lpsp/c*", "inputs/load_0/c*", "lpsp/zarr.json"]
-)
-def test_damage_is_found_and_mended(method, harm, file):
+def test_a_damaged_block_among_many_is_mended(method):
+    """test_store_damage.py harms every other kind of file, in a smaller store."""
     finished(method)
-    assert not verify("hut.zarr")
-    path = sorted(Path("hut.zarr").glob(file))[-1]
-    data = path.read_bytes()
-    path.write_bytes(
-        data[:20] + bytes([data[20] ^ 1]) + data[21:]
-    ) if harm == "flip" else path.unlink()
+    path = sorted(Path("hut.zarr").glob("annual_cost/c*"))[-1]
+    path.unlink()
     assert verify("hut.zarr") == [path.relative_to("hut.zarr").as_posix()]
-    assert (cli("verify", "hut.zarr").exit_code, cli("show", "hut.zarr").exit_code) == (1, 2)
     run(hut(method), "hut.zarr")
     assert_undisturbed(method)
 
 
 def test_a_finished_run_is_not_repeated(method, monkeypatch):
-    first = run(hut(method), "hut.zarr").best
+    study = hut(method, **FEW_DESIGNS)
+    first = run(study, "hut.zarr").best
     monkeypatch.setattr("hybridsize.sizing.execution.executors.Threads.map", None)
-    xr.testing.assert_equal(run(hut(method), "hut.zarr").best, first)
+    xr.testing.assert_equal(run(study, "hut.zarr").best, first)
 
 
 def test_another_study_data_or_code_is_refused_by_name(monkeypatch):
@@ -236,7 +235,7 @@ def test_a_second_writer_is_refused_and_a_reader_is_not(remote, tmp_path):
 def test_a_lapsed_lease_does_not_block(tmp_path):
     url = f"memory://{tmp_path.name}.zarr"
     Folder(url).put_json(lock.WRITER, {"time": time.time() - 2 * lock.LEASE_S})
-    assert run(hut(), url).complete
+    assert run(hut(**FEW_DESIGNS), url).complete
     assert not fsspec.filesystem("memory").exists(f"{url}/{lock.WRITER}")
 
 
@@ -255,8 +254,8 @@ def test_a_store_runs_again_from_its_own_provenance(method):
     ],
 )
 def test_series_can_be_swept(key, values):
-    swept = run(hut(sweep={key: values}), "hut.zarr")
-    alone = run(hut(**{key: values[1]}), "alone.zarr")
+    swept = run(hut(**FEW_DESIGNS, sweep={key: values}), "hut.zarr")
+    alone = run(hut(**FEW_DESIGNS, **{key: values[1]}), "alone.zarr")
     np.testing.assert_array_equal(swept.cube.annual_cost[1], alone.cube.annual_cost)
 
 

@@ -1,4 +1,4 @@
-"""Damage that a chunk's own checksum does not show."""
+"""Damage to a store is found and mended, also where a chunk's own checksum does not show it."""
 
 import os
 import random
@@ -25,6 +25,27 @@ def assert_found_and_mended(method, changed):
     assert sorted(verify("s")) == sorted(changed)
     with pytest.raises(InputError, match="is damaged"):
         open_result("s")
+    run(tiny(method), "s")
+    assert contents("s") == undisturbed(method)
+
+
+@methods
+@pytest.mark.parametrize("harm", ["flip", "delete"])
+@pytest.mark.parametrize(
+    "file", ["annual_cost/c*", "done/c*", "best/lpsp/c*", "inputs/load_0/c*", "lpsp/zarr.json"]
+)
+def test_damage_is_found_and_mended(method, harm, file):
+    lay_out("s", undisturbed(method))
+    assert not verify("s")
+    path = sorted(Path("s").glob(file))[-1]
+    if harm == "flip":
+        data = bytearray(path.read_bytes())
+        data[len(data) // 2] ^= 1
+        path.write_bytes(data)
+    else:
+        path.unlink()
+    assert verify("s") == [path.relative_to("s").as_posix()]
+    assert (cli("verify", "s").exit_code, cli("show", "s").exit_code) == (1, 2)
     run(tiny(method), "s")
     assert contents("s") == undisturbed(method)
 

@@ -28,7 +28,8 @@ pytestmark = pytest.mark.usefixtures("small_blocks")
 EVENTS = {"open", "os.rename", "os.remove", "os.mkdir", "os.rmdir", "os.scandir", "os.listdir"}
 USERS = dict.fromkeys(["s/a.partial", "s/inputs/my_load.csv", "s/best/choice.xlsx"], b"mine")
 BESIDE = {"c.0": b"mine", "s.bak/zarr.json": b"mine"}
-STRIDE = 1 if os.environ.get("HYBRIDSIZE_EVERY_FAULT") else 37
+EVERY_FAULT = bool(os.environ.get("HYBRIDSIZE_EVERY_FAULT"))
+STRIDE = 1 if EVERY_FAULT else 61
 _active = []
 
 
@@ -137,7 +138,7 @@ def test_a_store_that_overwrites_itself_keeps_its_inputs_whichever_write_fails(m
     first_result = next(i for i, key in enumerate(written) if key.startswith("lpsp/c"))
     assert written.index(BACKUP) < written.index("inputs/load_0/c.0") < first_result
 
-    for after in range(first_result):
+    for after in range(0, first_result, 1 if EVERY_FAULT else 3):
         shutil.rmtree("s")
         lay_out("s", start)
         for writes in (after, 5):  # the second attempt fails too

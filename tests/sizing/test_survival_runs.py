@@ -8,6 +8,7 @@ from hybridsize import sizing
 from hybridsize.engine import load_study, simulate
 from hybridsize.engine.bounds.known import INTERVAL, verdict_on
 from hybridsize.studies import bundled
+from tests.pictures import draw_only
 from tests.sizing.test_bounds import try_to_break
 from tests.support import BATTERY, DIESEL, PV, cli, cli_json, tables
 
@@ -103,10 +104,12 @@ def test_a_sweep_of_the_hours_gives_each_scenario_its_own_curve(tmp_path):
     assert best.survival_curve.sel(resilience_hours=6, outage_h=6) == best.survival_share[0]
 
 
-def test_the_report_shows_the_curve_the_map_and_the_rule(result, tmp_path):
+def test_the_report_shows_the_curve_the_map_and_the_rule(result, tmp_path, monkeypatch):
+    titles = ("Survival curve", "Survival by month and hour", "Hours survived by month and hour")
+    draw_only(monkeypatch, *titles)
     sizing.write_report(result, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    for words in ("Survival curve", "Survival by month and hour", "taken never to fail"):
+    for words in (*titles, "taken never to fail"):
         assert words in page
     assert "at least 90% of the outages are survived" in page
 

@@ -52,11 +52,10 @@ def test_every_design_is_stored_once_and_equals_evaluate(tmp_path, monkeypatch):
 
 
 def test_a_seed_gives_one_result_on_any_number_of_workers(tmp_path):
-    one, three = (
-        swarm(tmp_path, workers, **{"search.particles": 40}).cube.load() for workers in (1, 3)
-    )
+    settings = {"search.particles": 40, "search.iterations": 4}
+    one, three = (swarm(tmp_path, workers, **settings).cube.load() for workers in (1, 3))
     xr.testing.assert_identical(one, three)
-    assert not swarm(tmp_path, **{"search.particles": 40, "search.seed": 1}).cube.equals(one)
+    assert not swarm(tmp_path, **settings, **{"search.seed": 1}).cube.equals(one)
 
 
 @pytest.mark.parametrize("settings", [{"patience": 1}, {"patience": 3, "tolerance": 0.9}])

@@ -11,6 +11,7 @@ from hybridsize.engine import InputError, load_study, simulate
 from hybridsize.engine.simulation.yearly_results import without_years
 from hybridsize.sizing import best_designs, open_result, reprice, robust_designs, run
 from tests.engine.weather import sun, weather_study, weather_tables
+from tests.pictures import draw_only
 from tests.sizing.test_released_stores import RELEASED
 from tests.support import SHARED, cli, cli_json, needs_shared
 
@@ -92,16 +93,19 @@ def test_the_commands_show_the_weather_years(result, tmp_path):
     assert pd.read_csv(trace).time[0].startswith("2006")
 
 
-def test_the_report_names_its_years_and_balances_the_design_year(result, tmp_path):
+def test_the_report_names_its_years_and_balances_the_design_year(result, tmp_path, monkeypatch):
+    draw_only(monkeypatch, "From year to year")
     cli("report", result.path, "-o", tmp_path / "page.html")
     page, best = (tmp_path / "page.html").read_text(), result.best.sel(rho=1)
     assert "5 weather years, 2003 to 2007" in page
+    assert "From year to year" in page
     assert f"kWh in weather year {int(best.design_weather_year)}" in page
     assert f"<td>{best.fuel_cost_p90.item():,.0f}</td>" in page
     assert "Not accounted for" not in page
 
 
-def test_a_robust_report_recommends_the_robust_design(tmp_path):
+def test_a_robust_report_recommends_the_robust_design(tmp_path, monkeypatch):
+    draw_only(monkeypatch)
     load = {"generator": "profile", "day": [2], "day_noise": 0.3}
     sweep = {"sweep.series.load.scale": [0.4, 0.6, 0.9]}
     study = load_study(weather_tables(sun(years=1), load, confidence=None), RANGES | sweep)
@@ -132,7 +136,11 @@ def test_a_released_store_keeps_its_weather_years(tmp_path):
 
 @needs_shared
 @pytest.mark.parametrize(
-    ("confidence", "expected"), [(0.9, [280, 450, 31_244.60]), (0.5, [240, 300, 24_521.65])]
+    ("confidence", "expected"),
+    [
+        (0.9, [280, 450, 31_244.60]),
+        pytest.param(0.5, [240, 300, 24_521.65], marks=pytest.mark.slow),
+    ],
 )
 def test_the_optimum_on_25_measured_years_is_proven(confidence, expected, tmp_path):
     changes = {"objective.confidence": confidence, "search.method": "branch_and_bound"}

@@ -9,6 +9,7 @@ from hybridsize.engine import InputError, load_study, simulate
 from hybridsize.sizing import best_designs, open_result, reprice, run, write_report
 from hybridsize.studies import bundled
 from tests.engine.test_ageing import AGEING, GROWTH, plant
+from tests.pictures import draw_only
 from tests.support import ROOT, cli, cli_json
 
 RANGES = {
@@ -107,7 +108,8 @@ def test_a_run_cut_short_while_it_wrote_the_years_resumes(tmp_path, monkeypatch)
     assert run(study, tmp_path / "out").best.sizes["year"] == 20
 
 
-def test_the_summary_names_the_worst_year_and_each_replacement(result, tmp_path):
+def test_the_summary_names_the_worst_year_and_each_replacement(result, tmp_path, monkeypatch):
+    draw_only(monkeypatch, "Energy, capacity and reliability")
     row = result.best.sel(rho=1)
     write_report(result, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
@@ -118,6 +120,7 @@ def test_the_summary_names_the_worst_year_and_each_replacement(result, tmp_path)
     ):
         assert f"worst year is year {int(row.worst_year)}" in text
         assert "pv in years 8 and 15" in text.lower()
+    assert "Energy, capacity and reliability" in page
     listed = cli_json("show", result.path)["best"][0]
     assert listed["lpsp_by_year"] == row.lpsp_by_year.values.tolist()
     assert "replaced" in cli("show", result.path, "--by-year").stdout
@@ -127,13 +130,23 @@ def test_the_summary_names_the_worst_year_and_each_replacement(result, tmp_path)
     assert open_result(result.path).best.equals(result.best)
 
 
-def test_the_command_traces_any_year(tmp_path):
+def test_the_command_traces_any_year(result, tmp_path):
+    command = ("simulate", result.path, "--rho", 1)
+    found = cli_json(*command, "--trace", tmp_path / "t.csv", "--year", 17)
+    trace, unserved_by_year = pd.read_csv(tmp_path / "t.csv"), found["unserved_kwh_by_year"]
+    assert trace.unserved_kw.mean() * 8760 == pytest.approx(unserved_by_year[16])
+    assert unserved_by_year[15] < unserved_by_year[16] < unserved_by_year[17]
+    refused = cli(*command, "--set", f"{GROWTH}=3")
+    assert (refused.exit_code, "growth_per_year" in refused.stderr) == (2, True)
+
+
+@pytest.mark.slow
+def test_the_command_traces_a_year_of_the_bundled_study(tmp_path):
     sizes = ["pv.size_kw=40", "battery.size_kwh=100", "diesel.size_kw=20"]
     flags = [part for size in sizes for part in ("--set", f"components.{size}")]
     found = cli_json("simulate", "ageing", *flags, "--trace", tmp_path / "t.csv", "--year", 17)
     trace = pd.read_csv(tmp_path / "t.csv")
     assert trace.unserved_kw.sum() == pytest.approx(found["unserved_kwh_by_year"][16])
-    assert cli("simulate", "ageing", *flags, "--set", f"{GROWTH}=3").exit_code == 2
 
 
 def test_the_manuals_figures_are_those_of_the_bundled_study(tmp_path):
