@@ -9,6 +9,7 @@ import pytest
 
 from docs.generate import pages
 from tests.manual import PAGES, agrees, assert_printed, blocks, run_page, table, text_of
+from tests.pictures import draw_only
 from tests.support import ROOT
 
 QUICK = [page for page in PAGES if any(b.tag not in ("slow", "untested") for b in blocks(page))]
@@ -24,6 +25,8 @@ SLOW = [page for page in PAGES if any(block.tag == "slow" for block in blocks(pa
 )
 def test_a_pages_examples_run_and_print_what_it_shows(page, slow, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if not slow:
+        draw_only(monkeypatch, "The monthly bill")
     if page == "extending":  # its strategy would stay registered here
         code = f"from tests.manual import run_page; run_page({page!r}, {slow})"
         paths = os.pathsep.join([str(ROOT), *sys.path])

@@ -40,6 +40,7 @@ def assert_prose(page, pattern, values):
     assert_quoted(re.search(pattern, " ".join(text_of(page).split()))[1], values)
 
 
+@slow
 @needs_shared
 def test_firming():
     shares = [{"dispatch.output_share": share} for share in (1, 0.6)]

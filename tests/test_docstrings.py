@@ -10,6 +10,7 @@ import pytest
 from docs import api
 from hybridsize import engine, studies
 from tests.manual import run_page
+from tests.pictures import draw_only
 
 PUBLIC = dict(api.public_objects())
 CALLABLE = [name for name, value in PUBLIC.items() if callable(value)]
@@ -50,6 +51,7 @@ def test_a_docstring_is_complete_and_its_signature_has_real_types(name):
 def test_the_examples_in_the_docstrings_hold(tmp_path, monkeypatch):
     """One test runs them all, so that they share the `island.zarr` of the API's page."""
     monkeypatch.chdir(tmp_path)
+    draw_only(monkeypatch, "Energy by month", "Every hour")  # these need a whole year
     run_page("api", slow=False)
     runner, parser = doctest.DocTestRunner(verbose=False), doctest.DocTestParser()
     for name in WITH_EXAMPLES:

@@ -30,7 +30,7 @@ IMPORTS = {
 def test_a_component_a_strategy_and_a_search_take_only_their_own_files(tmp_path):
     package = tmp_path / "hybridsize"
     for layer in ("kernels", "engine", "sizing", "studies"):
-        ignored = shutil.ignore_patterns("__pycache__")
+        ignored = shutil.ignore_patterns("*.nbi", "*.nbc")  # Numba's cache, but not the bytecode
         shutil.copytree(support.ROOT / layer, package / layer, ignore=ignored)
     (package / "__init__.py").touch()  # or an installed hybridsize would come first
     for block in blocks("extending"):

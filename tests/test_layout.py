@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 import tomllib
@@ -48,16 +49,18 @@ def test_imports_run_down_the_layers_inside_each_folder(tmp_path):
     assert ran.returncode == 0, ran.stdout + ran.stderr
 
 
-def nodes(*kinds):
+def calls_in_files_that_match(pattern):
     for path in (path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")):
-        tree = ast.parse(path.read_text(encoding="utf-8"))
-        yield from ((path, node) for node in ast.walk(tree) if isinstance(node, kinds))
+        source = path.read_text(encoding="utf-8")
+        if re.search(pattern, source):
+            nodes = ast.walk(ast.parse(source))
+            yield from ((path, node) for node in nodes if isinstance(node, ast.Call))
 
 
 def test_no_call_splats_a_literal_tuple():
     splats = [
         f"{path}:{given.lineno}"
-        for path, call in nodes(ast.Call)
+        for path, call in calls_in_files_that_match(r"\*[(\[]")
         for given in call.args
         if isinstance(given, ast.Starred) and isinstance(given.value, ast.Tuple | ast.List)
     ]

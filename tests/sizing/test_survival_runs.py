@@ -107,11 +107,20 @@ def test_a_sweep_of_the_hours_gives_each_scenario_its_own_curve(tmp_path):
 def test_the_report_shows_the_curve_the_map_and_the_rule(result, tmp_path, monkeypatch):
     titles = ("Survival curve", "Survival by month and hour", "Hours survived by month and hour")
     draw_only(monkeypatch, *titles)
+    # The bills under other strategies need a kernel of their own. The slow test below has them.
+    monkeypatch.setattr("hybridsize.sizing.report.control.sentences", lambda subject: [])
     sizing.write_report(result, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     for words in (*titles, "taken never to fail"):
         assert words in page
     assert "at least 90% of the outages are survived" in page
+
+
+@pytest.mark.slow
+def test_the_report_also_compares_the_bills_of_other_strategies(result, tmp_path, monkeypatch):
+    draw_only(monkeypatch)
+    sizing.write_report(result, tmp_path / "report.html")
+    assert "with perfect foresight" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize(
