@@ -83,11 +83,11 @@ class WrittenBlocks:
         found = {array.name: np.empty(first.metadata["shape"], array.data_type) for array in arrays}
         for place in first.places():
             region = first.region(place)
-            # A search that ends early has written more rows than the arrays keep.
-            kept_rows = region[-1].stop - region[-1].start if region else None
-            for name, whole in found.items():
-                values = blocks[place][name].values()
-                whole[region] = values[..., :kept_rows] if values.ndim else values
+            # A search may write more rows, or fewer rows, than the arrays keep in the end.
+            kept = tuple(slice(part.stop - part.start) for part in region)
+            for array in arrays:
+                values = blocks[place][array.name].values()
+                found[array.name][region] = array.padded(values)[kept]
         return found
 
 
