@@ -1,8 +1,10 @@
+import copy
 import gc
 import os
 import shutil
 from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # The suite runs on every core already.
@@ -24,3 +26,24 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def read_pvlibs_weather_once():
+    """Hundreds of studies take the same weather file of pvlib. Reading it is most of their time."""
+    from hybridsize.engine.series.reading import FileSource
+    from hybridsize.engine.series.source import SeriesCache
+
+    readings, read = {}, FileSource.read
+
+    def read_once(source, name, site, series_cache):
+        if not str(source.file).startswith("pvlib:"):
+            return read(source, name, site, series_cache)
+        label = SeriesCache.label(name, source)
+        if label not in readings:
+            readings[label] = read(source, name, site, series_cache)
+        return copy.deepcopy(readings[label])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(FileSource, "read", read_once)
+        yield

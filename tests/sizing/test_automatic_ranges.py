@@ -1,5 +1,6 @@
 """Ranges without a max, sizes of exactly zero, and components that are better left out."""
 
+import itertools
 import math
 import pickle
 import re
@@ -13,8 +14,9 @@ from hybridsize.sizing import best_designs, open_result, reprice, run, verify, w
 from hybridsize.sizing.search.multi_swarm import settings_of
 from hybridsize.sizing.search.space import Space
 from hybridsize.studies import bundled
+from tests.pictures import draw_only
 from tests.sizing.awkward import every_design
-from tests.sizing.test_branch_and_bound import PROVE, files, stopped
+from tests.sizing.test_branch_and_bound import PROVE, SMALL_ISLAND, files, stopped
 from tests.support import (
     BATTERY,
     DIESEL,
@@ -131,8 +133,14 @@ def test_sizes_stay_on_their_step(method, tmp_path):
     assert sizes_of(run(solar_home(steps, dark_days=3), tmp_path / "out.zarr")) == [16.5, 90]
 
 
-@pytest.mark.parametrize("search", SEARCHES)
-@pytest.mark.parametrize("size", [{"max": 50}, "auto", {"min": 0.5, "or_zero": True}])
+@pytest.mark.parametrize(
+    ("search", "size"),
+    [
+        ({}, {"max": 50}),
+        pytest.param(WITHIN_A_GAP, {"max": 50}, marks=pytest.mark.slow),
+        *itertools.product(SEARCHES, ["auto", {"min": 0.5, "or_zero": True}]),
+    ],
+)
 def test_a_component_with_a_fixed_price_is_bought_only_if_it_pays(search, size, tmp_path):
     """The plant without diesel costs 9,400. A diesel on almost free fuel costs 500 and its fee."""
     for fixed_price, diesel_kw in ((7000, 1), (9500, 0)):
@@ -248,9 +256,11 @@ def test_a_store_resumes_reopens_and_answers_questions(method, tmp_path):
     assert simulate(study, result.best.isel(rho=0))["npc"].item() == result.best["npc"].item()
 
 
-def test_the_commands_take_automatic_ranges(tmp_path):
+def test_the_commands_take_automatic_ranges(tmp_path, monkeypatch):
+    draw_only(monkeypatch)
     island, store = bundled()["island"], tmp_path / "out.zarr"
-    flags = as_flags({PV_KW: "auto", "components.wind.count": "auto", "objective.rho": 1})
+    automatic = {PV_KW: "auto", "components.wind.count": "auto", "objective.rho": 1}
+    flags = as_flags(SMALL_ISLAND | automatic)
     assert "at first" in cli("check", island, *flags).stdout
     assert PV_KW in cli_json("check", island, *flags, *as_flags(WITHIN_A_GAP))["upper_ends"]
     assert "needs a value" in cli("simulate", island, *flags).stderr

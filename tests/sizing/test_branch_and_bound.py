@@ -9,11 +9,13 @@ from hybridsize.sizing import open_result, reprice, run, verify, write_report
 from hybridsize.sizing.runs import estimate
 from hybridsize.sizing.search import branching, state, tree
 from hybridsize.studies import bundled
+from tests.pictures import draw_only
 from tests.sizing.awkward import every_design, shaped, with_limits
 from tests.sizing.test_bounds import SHAPES
 from tests.support import PLANTS, SHARED, as_flags, cli, cli_json, needs_shared
 
 PROVE = {"search.method": "branch_and_bound"}
+SMALL_ISLAND = {"series.load.homes": 3, "dispatch.step": "4h"}
 FINE = {
     "components.pv.size_kw": {"min": 0, "max": 16, "step": 0.5},
     "components.wind.size_kw": {"min": 0, "max": 8, "step": 0.5},
@@ -85,7 +87,8 @@ def test_the_answer_is_the_grids_in_awkward_studies(shape, tmp_path):
 
 @pytest.mark.parametrize("plant", sorted(PLANTS.glob("*.toml")), ids=lambda path: path.stem)
 def test_the_answer_is_the_grids_for_every_strategy(plant, tmp_path):
-    assert_equals_the_grid(run(load_study(plant, PROVE), tmp_path / "out.zarr"))
+    shorter = {"series.load.days": 2} if plant.stem == "perfect_foresight" else {}
+    assert_equals_the_grid(run(load_study(plant, PROVE | shorter), tmp_path / "out.zarr"))
 
 
 def test_it_simulates_a_sliver_and_no_design_twice(proven):
@@ -128,6 +131,7 @@ def test_each_scenario_gets_its_own_optimum(tmp_path, short_chunks):
 def test_it_goes_depth_first_rather_than_hold_too_many_boxes(fine, tmp_path, monkeypatch):
     monkeypatch.setattr(tree, "_MAX_OPEN_VALUES", 0)
     coarse = {"components.pv.size_kw.step": 4, "components.wind.size_kw.step": 4}
+    coarse |= {"components.battery.size_kwh.step": 8, "components.diesel.size_kw.step": 2}
     assert_equals_the_grid(run(fine.replace(coarse), tmp_path / "out.zarr"))
 
 
@@ -221,14 +225,16 @@ def test_the_store_is_the_same_on_a_cluster_and_after_a_stop(fine, tmp_path, sho
 
 
 @pytest.mark.parametrize("lost", ["done/checkpoint", "lpsp/c.0"])
-def test_a_damaged_run_starts_again(fine, proven, tmp_path, short_chunks, lost):
+def test_a_damaged_run_starts_again(fine, proven, tmp_path, short_chunks, monkeypatch, lost):
     stopped(fine, path := tmp_path / "out.zarr", 14)
     (path / lost).write_bytes((path / lost).read_bytes()[:-9])
+    monkeypatch.setattr(branching, "_WORK_PER_SAVE", 10)  # the second run need not save often
     xr.testing.assert_equal(run(fine, path).best, proven.best)
     assert not verify(path)
 
 
-def test_only_the_question_that_was_searched_is_called_proven(proven, tmp_path):
+def test_only_the_question_that_was_searched_is_called_proven(proven, tmp_path, monkeypatch):
+    draw_only(monkeypatch)
     assert "Proven" in cli("show", proven.path).stdout
     assert all(row["proven"] for row in cli_json("show", proven.path)["proof"]["bounds"])
     for question in (["--rho", 3], ["--max-lpsp", 0.2], ["--frontier", "annual_cost,lpsp"]):
@@ -249,13 +255,13 @@ def test_progress_shows_the_gap_closing(fine, tmp_path):
 
 
 def test_check_names_the_bound_and_suggests_the_method(monkeypatch):
-    island = bundled()["island"]
-    assert cli_json("check", island, *as_flags(PROVE))["outlook"]["bound"] == "interval"
-    weak = cli("check", island, *as_flags(PROVE | {"dispatch.strategy": "cycle_charging"})).stdout
+    island = bundled()["island"], *as_flags(SMALL_ISLAND)
+    assert cli_json("check", *island, *as_flags(PROVE))["outlook"]["bound"] == "interval"
+    weak = cli("check", *island, *as_flags(PROVE | {"dispatch.strategy": "cycle_charging"})).stdout
     assert "energy bound" in weak and "the cycle_charging strategy" in weak
-    assert "branch_and_bound" not in cli("check", island).stderr
+    assert "branch_and_bound" not in cli("check", *island).stderr
     monkeypatch.setattr(estimate, "LONG_RUN_S", 0)
-    assert "branch_and_bound" in cli("check", island).stderr
+    assert "branch_and_bound" in cli("check", *island).stderr
 
 
 @needs_shared

@@ -1,4 +1,8 @@
-"""A real scheduler and workers, each a process in a folder of its own, all on loopback."""
+"""A real scheduler and workers, each a process in a folder of its own, all on loopback.
+
+A worker takes seconds to start. So the tests share two workers: the test that begins without
+workers comes first, and the test that ends them comes last.
+"""
 
 import functools
 import json
@@ -17,10 +21,11 @@ from hybridsize.engine.components.presets import presets
 from hybridsize.sizing import RunError, open_result, run
 from hybridsize.sizing.search import jobs
 from hybridsize.sizing.store import installation
-from tests.sizing.test_resuming import assert_undisturbed, folder, hut, method  # noqa: F401
+from tests.sizing.test_resuming import assert_undisturbed, folder, hut  # noqa: F401
 from tests.support import cli, cli_json
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+FEW_BLOCKS = {"components.battery.size_kwh.step": 13}
 
 
 class Site:
@@ -57,20 +62,33 @@ class Site:
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     site = Site(tmp_path_factory.mktemp("cluster"))
-    site.add_workers(2)
     yield site
     site.kill([*site.workers, site.scheduler])
 
 
 @pytest.fixture
 def client(site):
+    site.add_workers(2 - len(site.workers))
     with Client(site.address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=60)
         yield client
 
 
+def test_a_run_says_that_it_waits_for_workers(site, monkeypatch, caplog):
+    def add_once_told(record):
+        site.add_workers(2 - len(site.workers))
+        return True
+
+    site.kill(site.workers)
+    monkeypatch.setattr("hybridsize.sizing.execution.executors._SILENT_S", 0)
+    monkeypatch.setattr(logging.getLogger("hybridsize"), "filters", [add_once_told])
+    with Client(site.address, set_as_default=False) as client:
+        assert run(hut(**FEW_BLOCKS), "hut.zarr", client).complete
+    assert f"Waiting for workers: none is connected to {site.address}." in caplog.messages
+
+
 @pytest.mark.parametrize(("search", "route"), [("grid", "file"), ("pso", "address")])
-def test_the_command_runs_on_a_scheduler(site, search, route):
+def test_the_command_runs_on_a_scheduler(site, client, search, route):
     cli_json(
         "run", "hut.toml", "--set", f"search.method={search}", "--scheduler", getattr(site, route)
     )
@@ -78,30 +96,17 @@ def test_the_command_runs_on_a_scheduler(site, search, route):
 
 
 def test_workers_simulate_every_year(client):
-    study = hut("grid").replace({"series.load.growth_per_year": 0.05, "economics.years": 3})
+    study = hut(**FEW_BLOCKS).replace({"series.load.growth_per_year": 0.05, "economics.years": 3})
     there, here = run(study, "there.zarr", client), run(study, "here.zarr")
     assert there.cube.equals(here.cube) and there.best.equals(here.best)
     assert there.best.sizes["year"] == 3
 
 
-def test_workers_need_no_input_file_and_may_all_be_replaced(site, client, method):  # noqa: F811
-    study, reports = hut(method), []
-
-    def mishaps(done, most):
-        reports.append(done)
-        if len(reports) == 1:
-            Path("load.csv").rename("away.csv")
-        elif len(reports) == 3:
-            site.kill(site.workers[:1])
-        elif len(reports) == 6:
-            site.kill(site.workers)
-            Path(f"hut.zarr/lpsp/{'0' * 32}.partial").touch()
-            site.add_workers(2)
-
-    run(study, "hut.zarr", client, progress=mishaps)
-    assert len(reports) > 6
-    Path("away.csv").rename("load.csv")
-    assert_undisturbed(method)
+def test_a_swarms_workers_need_no_input_file(client):
+    study = hut("pso").replace({"search.iterations": 3})
+    here = run(study, "here.zarr")
+    Path("load.csv").unlink()
+    assert run(study, "there.zarr", client).cube.equals(here.cube)
 
 
 def test_a_task_that_keeps_failing_ends_the_run_with_its_cause(client):
@@ -132,16 +137,25 @@ def test_a_worker_that_differs_from_the_driver_writes_nothing(client, monkeypatc
     assert open_result("hut.zarr").done == 0
 
 
-def test_a_run_says_that_it_waits_for_workers(site, client, monkeypatch, caplog):
-    def add_once_told(record):
-        site.add_workers(2)
-        return True
+@pytest.mark.parametrize("method", ["grid", pytest.param("pso", marks=pytest.mark.slow)])
+def test_workers_need_no_input_file_and_may_all_be_replaced(site, client, method):
+    study, reports = hut(method), []
 
-    site.kill(site.workers)
-    monkeypatch.setattr("hybridsize.sizing.execution.executors._SILENT_S", 0)
-    monkeypatch.setattr(logging.getLogger("hybridsize"), "filters", [add_once_told])
-    assert run(hut(), "hut.zarr", client).complete
-    assert f"Waiting for workers: none is connected to {site.address}." in caplog.messages
+    def mishaps(done, most):
+        reports.append(done)
+        if len(reports) == 1:
+            Path("load.csv").rename("away.csv")
+        elif len(reports) == 3:
+            site.kill(site.workers[:1])
+        elif len(reports) == 6:
+            site.kill(site.workers)
+            Path(f"hut.zarr/lpsp/{'0' * 32}.partial").touch()
+            site.add_workers(1)
+
+    run(study, "hut.zarr", client, progress=mishaps)
+    assert len(reports) > 6
+    Path("away.csv").rename("load.csv")
+    assert_undisturbed(method)
 
 
 def test_a_local_run_listens_nowhere():
@@ -149,8 +163,8 @@ def test_a_local_run_listens_nowhere():
         return [c.laddr for c in psutil.Process().net_connections() if c.status == "LISTEN"]
 
     before, seen = listening(), []
-    run(hut(), "hut.zarr", progress=lambda *counts: seen.append(listening()))
-    assert all(ports == before for ports in seen)
+    run(hut(**FEW_BLOCKS), "hut.zarr", progress=lambda *counts: seen.append(listening()))
+    assert seen and all(ports == before for ports in seen)
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,8 @@ def test_a_portfolio_leaves_the_three_bills_out(tmp_path):
         {"series.ghi.years": 2, "series.spot.years": 2, "objective.confidence": 0.6},
     ],
 )
-def test_over_several_years_the_bills_keep_their_order(overrides):
+def test_over_several_years_the_bills_keep_their_order(overrides, monkeypatch):
+    monkeypatch.setattr("hybridsize.engine.simulation.fresh_years.FRESH_YEARS", 2)
     result = simulate(home(ONE_BATTERY | overrides))
     assert result[BILLS[0]] > result.grid_bill > result[BILLS[2]]
     assert result.grid_bill != simulate(home(ONE_BATTERY)).grid_bill

@@ -9,6 +9,7 @@ import pytest
 from hybridsize.engine import evaluate, load_study
 from hybridsize.engine.bounds.known import PURCHASE, verdict_on
 from hybridsize.sizing import run, write_report
+from tests.pictures import draw_only
 from tests.support import DIESEL, PV, tables
 
 HOURS = np.arange(24 * 14)
@@ -91,20 +92,21 @@ def test_the_baseline_keeps_the_machines(tmp_path):
     assert best(hydrogen(), tmp_path, grid).baseline_npc.item() == pytest.approx(npc)
 
 
-def report_of(study, folder):
+def report_of(study, folder, monkeypatch):
+    draw_only(monkeypatch)
     result = run(load_study(study), folder / "run.zarr")
     write_report(result, folder / "report.html")
     return result.best.isel(rho=0), html.unescape((folder / "report.html").read_text())
 
 
-def test_the_report_of_a_pump(tmp_path):
-    found, page = report_of(pumping(), tmp_path)
+def test_the_report_of_a_pump(tmp_path, monkeypatch):
+    found, page = report_of(pumping(), tmp_path, monkeypatch)
     assert f"{found.pump_size_kw.item():g} kW, {found.pump_buffer_kwh.item():g} kWh" in page
     assert "Flexible loads, kWh a year" in page and "Not accounted for" not in page
 
 
-def test_the_report_of_hydrogen(tmp_path):
-    found, page = report_of(hydrogen(), tmp_path)
+def test_the_report_of_hydrogen(tmp_path, monkeypatch):
+    found, page = report_of(hydrogen(), tmp_path, monkeypatch)
     assert found.unserved_kwh > 0 and "Not accounted for" not in page
     table = page.partition("The cost of a kg of hydrogen")[2].partition("</table>")[0]
     assert f"{(found.maker_annual_cost / found.hydrogen_served_kg).item():.2f}" in table

@@ -19,6 +19,7 @@ from hybridsize.sizing.report.accounts import Accounts
 from hybridsize.sizing.report.subject import Subject
 from hybridsize.sizing.report.summary import cards
 from tests.financed import SIZES, TERMS, financed_study, weather_years
+from tests.pictures import draw_only
 from tests.support import SHARED, as_flags, cli, cli_json, needs_shared
 
 FINANCE = ("required_price", *AT_OWN_REVENUE)
@@ -229,7 +230,8 @@ def test_libreoffice_recalculates_our_figures_after_the_inputs_change(result, tm
                 np.testing.assert_allclose(cells, table[line], atol=1e-6, err_msg=f"{name} {line}")
 
 
-def test_the_first_screen_gives_the_investors_figures(result, tmp_path):
+def test_the_first_screen_gives_the_investors_figures(result, tmp_path, monkeypatch):
+    draw_only(monkeypatch)
     flags = as_flags({"finance.energy_price": 0.186, "economics.currency": "USD"})
     assert cli("report", result.path, "-o", tmp_path / "a.html", *flags).exit_code == 0
     (best,) = cli_json("show", result.path, *flags)["best"]
@@ -252,6 +254,7 @@ def test_the_first_screen_gives_the_cover_in_the_p90_year(tmp_path):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_the_search_finds_the_hospitals_optimum_as_reopt_does(tmp_path):
     best = sizing.run(load_study(SHARED / "cases" / "hospital.toml"), tmp_path / "out").best
     assert best.npc.item() == pytest.approx(1_132_998, rel=1e-4)

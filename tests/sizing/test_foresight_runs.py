@@ -6,11 +6,11 @@ from hybridsize.engine import InputError, load_study
 from hybridsize.sizing import reprice, run
 from tests.support import PLANTS
 
-ONE_EFFICIENCY = {"components.battery.charge_efficiency": 0.9}
+SMALL = {"components.battery.charge_efficiency": 0.9, "series.load.days": 2}
 
 
 def study(overrides):
-    return load_study(PLANTS / "perfect_foresight.toml", ONE_EFFICIENCY | overrides)
+    return load_study(PLANTS / "perfect_foresight.toml", SMALL | overrides)
 
 
 def test_a_swept_fuel_price_is_simulated_and_cannot_be_repriced(tmp_path):

@@ -1,5 +1,6 @@
 """Stores of release 0.2.0: one for each corrected result, and some that only look touched."""
 
+import functools
 import shutil
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from hybridsize.engine import InputError, evaluate, load_study
 from hybridsize.engine.series.model import Reading, Series
 from hybridsize.sizing.runs import misread_files
 from hybridsize.sizing.runs.corrections import CORRECTIONS
+from tests.pictures import draw_only
 from tests.sizing.stores import contents
 from tests.support import BATTERY, PV, cli, tables
 
@@ -58,6 +60,12 @@ def outdated(result):
     return [warning for warning in result.warnings if "elease 0." in warning]
 
 
+@functools.cache
+def outdated_in(path):
+    """Finding a store's warnings may simulate its designs again, so two tests share them."""
+    return outdated(sizing.open_result(path))
+
+
 def simulated_again(result):
     """The results of every design of a store, from the store's own study."""
     table = result.cube.expand_dims("one").to_dataframe().reset_index()
@@ -70,7 +78,7 @@ def test_a_touched_store_keeps_its_numbers_and_warns_once(name, stores):
     words, changed = TOUCHED[name]
     result = sizing.open_result(stores / f"{name}.zarr")
     xr.testing.assert_equal(result.best, xr.open_zarr(result.path, group="best").load())
-    (warning,) = outdated(result)
+    (warning,) = outdated_in(stores / f"{name}.zarr")
     assert warning.startswith("Release 0.2.0")
     assert words in warning
     if changed:
@@ -90,8 +98,7 @@ def test_periods_are_not_taken_for_a_short_series():
 
 
 def test_every_correction_of_format_2_has_a_store(stores):
-    results = (sizing.open_result(stores / f"{name}.zarr") for name in TOUCHED)
-    said = " ".join(warning for result in results for warning in outdated(result))
+    said = " ".join(warning for name in TOUCHED for warning in outdated_in(stores / f"{name}.zarr"))
     assert [c.fault for c in CORRECTIONS if c.last_format == 2 and c.fault not in said] == []
 
 
@@ -105,7 +112,8 @@ def test_an_untouched_store_is_silent_and_its_study_gives_its_figures(name, stor
 
 
 @pytest.mark.parametrize("name", ["high-wind", "kva"])
-def test_a_touched_store_reprices_and_reports(name, stores, tmp_path):
+def test_a_touched_store_reprices_and_reports(name, stores, tmp_path, monkeypatch):
+    draw_only(monkeypatch)
     path = stores / f"{name}.zarr"
     before, result = contents(path), sizing.open_result(path)
     np.testing.assert_allclose(sizing.reprice(result.cube, {}).npc, result.cube.npc)

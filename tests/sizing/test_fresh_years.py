@@ -64,7 +64,8 @@ def test_fresh_years_in_several_parts_give_a_similar_share(noisy, monkeypatch):
     assert fresh_years.share_of_fresh_years_met(noisy, {}) == pytest.approx(whole, abs=0.15)
 
 
-def test_fresh_years_meet_the_load_of_the_worst_project_year(noisy):
+def test_fresh_years_meet_the_load_of_the_worst_project_year(noisy, monkeypatch):
+    monkeypatch.setattr(fresh_years, "FRESH_YEARS", 30)
     growing = noisy.replace({"series.load.growth_per_year": 0.2, "economics.years": 3})
     assert simulate(growing).fresh_years_met_share == 0
 

@@ -27,7 +27,7 @@ def test_a_store_keeps_its_presets_and_is_not_resumed_under_others(monkeypatch):
 
 
 def test_python_the_command_and_a_store_name_the_same_version():
-    stored = run(hut(), "hut.zarr").cube.attrs["hybridsize_version"]
+    stored = run(hut(**PRESET), "hut.zarr").cube.attrs["hybridsize_version"]
     assert stored == engine.__version__ == sizing.__version__
     assert cli("--version").stdout == f"hybridsize {stored}\n"
     assert stored not in ("0.1.0", "0.2.0")

@@ -9,10 +9,16 @@ import xarray as xr
 
 from hybridsize import sizing
 from hybridsize.engine import InputError, evaluate, load_study
+from tests.pictures import draw_only
 
 pytestmark = pytest.mark.filterwarnings("ignore:Python 3.14 will:DeprecationWarning")
 
 ARCHIVE = Path(__file__).with_name("released") / "outdated" / "format-1-day-and-months.tar.gz"
+
+
+@pytest.fixture(autouse=True)
+def no_pictures(monkeypatch):
+    draw_only(monkeypatch)
 
 
 @pytest.fixture
