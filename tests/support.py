@@ -1,4 +1,14 @@
-"""Small studies and shared data for the tests."""
+"""Small studies and shared data for the tests.
+
+A kernel takes seconds to compile for each kind of plant: each set of models, and each number of
+sources and backups. Values cost nothing. So give a new test a kind of plant that other tests use:
+
+- PV, wind, a battery and one generator, or fewer of these, with or without a grid;
+- a plant in `engine/plants/`, or one from `engine/random_plants.py`.
+
+A part of size zero, `IDEAL_INVERTER` or `backup_soc = 0` changes the kind and not the dispatch.
+In `engine/`, the fixture `reference_step_only` saves the compiling of a fast path.
+"""
 
 import json
 from pathlib import Path
@@ -26,6 +36,8 @@ DIESEL = {
     "fuel_price": 1,
     "price_per_kw": 500,
 }
+# It has no loss, and no test's plant reaches its limit.
+IDEAL_INVERTER = {"type": "inverter", "size_kw": 200, "efficiency": 1, "price_per_kw": 0}
 FUEL_CELL = {
     "type": "fuel_cell",
     "size_kw": 4,

@@ -3,6 +3,13 @@ import pytest
 from hybridsize.engine.series.model import Site
 from hybridsize.engine.series.reading import FileSource
 from hybridsize.engine.series.source import SeriesCache
+from hybridsize.engine.strategies.standard import fast_paths
+
+
+@pytest.fixture
+def reference_step_only(monkeypatch):
+    """No fast path is compiled. `test_fast_paths.py` holds each fast path to the reference step."""
+    monkeypatch.setattr(fast_paths, "FAST_PATHS", {})
 
 
 @pytest.fixture

@@ -1,11 +1,15 @@
-"""Short convex plants, drawn from a seed. All have two generators, so they share their kernels."""
+"""Short convex plants, drawn from a seed.
+
+All have two generators and an inverter, and all on a grid have a `backup_soc`, even if these do
+nothing. So the plants share their kernels.
+"""
 
 import json
 
 import numpy as np
 
 from hybridsize.engine import load_study
-from tests.support import BATTERY, DIESEL, PV, WIND, stamped, tables
+from tests.support import BATTERY, DIESEL, IDEAL_INVERTER, PV, WIND, stamped, tables
 
 START = "2021-01-29"  # so that most span two months
 
@@ -24,7 +28,10 @@ def demand_record(chance):
 
 
 def random_plant(seed, peaks=0, folder=None, *, grid=True, inverter=None, aims=True):
-    """`peaks` is the number of demand charges in a month: 0, 1, or 3 with a `folder`."""
+    """`peaks` is the number of demand charges in a month: 0, 1, or 3 with a `folder`.
+
+    `inverter` says whether the inverter has losses and a limit. By default, the seed decides.
+    """
     chance = np.random.default_rng(seed)
     steps, step = int(chance.integers(60, 150)), ("1h", "1h", "30min", "2h")[seed % 4]
 
@@ -62,6 +69,7 @@ def random_plant(seed, peaks=0, folder=None, *, grid=True, inverter=None, aims=T
         "battery": BATTERY | battery,
         "first": generator(),
         "second": generator(),
+        "inverter": IDEAL_INVERTER,
     }
     if sometimes(True, 0.6) if inverter is None else inverter:
         components["inverter"] = {
@@ -96,5 +104,6 @@ def random_plant(seed, peaks=0, folder=None, *, grid=True, inverter=None, aims=T
             "backup_soc": sometimes(chance.uniform(0.3, 0.7), 0.3),
         }
     study = tables(series(chance.uniform(1, 10, steps)), components, "perfect_foresight", **inputs)
+    study["dispatch"] |= {"backup_soc": 0} if grid else {}
     study["dispatch"] |= given(settings) if aims else {}
     return load_study(study)

@@ -202,7 +202,7 @@ def test_every_stepped_strategy_pays_for_each_year_what_its_trace_shows(name):
 
 
 @needs_shared
-@pytest.mark.parametrize("case", ["fleet", "weak-grid"])
+@pytest.mark.parametrize("case", [pytest.param("fleet", marks=pytest.mark.slow), "weak-grid"])
 def test_the_cases_over_every_year(case):
     entries = json.loads((SHARED / "cases/expected-projects.json").read_text())[case]["simulate"]
     (entry,) = (entry for entry in entries if entry["about"] == "every year")

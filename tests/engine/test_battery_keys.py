@@ -74,6 +74,7 @@ def test_the_papers_strategies_refuse_self_discharge():
 
 
 @needs_shared
+@pytest.mark.slow
 def test_the_shared_battery_case():
     (case,) = json.loads((SHARED / "cases" / "expected-clients.json").read_text())["battery"]
     settings = {key: None if value == "none" else value for key, value in case["set"].items()}

@@ -18,7 +18,7 @@ def test_every_figure(case):
         agrees(found, entry["expect"])
 
 
-@pytest.mark.parametrize("case", ["island", "bioethanol"])
+@pytest.mark.parametrize("case", ["island", pytest.param("bioethanol", marks=pytest.mark.slow)])
 def test_every_optimum(case, tmp_path):
     found = cli_json("run", SHARED / "cases" / f"{case}.toml", "-o", tmp_path / "out.zarr")
     assert found["designs"] == expected(case)["run"]["designs"]

@@ -16,6 +16,7 @@ def test_off_below_makes_a_larger_cell_shed_load():
     assert [lpsp(1, 0.05), lpsp(4, 0.05), lpsp(4, 0)] == [0, 0.5, 0]
 
 
+@pytest.mark.usefixtures("reference_step_only")
 def test_output_forced_by_min_load_feeds_an_electrolyser():
     plant = {
         "diesel": DIESEL | {"min_load": 0.75},

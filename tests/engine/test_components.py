@@ -9,6 +9,8 @@ from hybridsize.engine.study.parse import _Parser
 from hybridsize.studies import bundled
 from tests.support import BATTERY, DIESEL, FUEL_CELL, PV, WIND, refusal, stamped, tables, traced
 
+pytestmark = pytest.mark.usefixtures("reference_step_only")
+
 SAND_POINT = {"file": "pvlib:703165TY.csv"}
 YEAR = {"generator": "household"}
 close = np.testing.assert_allclose

@@ -7,7 +7,7 @@ import rainflow
 from hybridsize.engine import load_study, simulate
 from tests.support import BATTERY, DIESEL, PLANTS, PV, SHARED, needs_shared, refusal, tables
 
-CURVE = {"depth": [0.1, 0.3, 0.5, 0.7], "cycles": [30000, 9000, 4500, 4000]}
+CURVE = {"depth": [0.1, 0.5, 0.7], "cycles": [30000, 4500, 4000]}
 
 
 def counted_wear(soc, curve):

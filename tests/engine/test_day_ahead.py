@@ -6,7 +6,18 @@ import pytest
 from hybridsize.engine import evaluate, load_study, simulate
 from tests.engine.random_plants import random_plant
 from tests.engine.test_perfect_foresight import assert_real_dispatch
-from tests.support import BATTERY, DIESEL, PV, SHARED, WIND, needs_shared, refusal, stamped, tables
+from tests.support import (
+    BATTERY,
+    DIESEL,
+    IDEAL_INVERTER,
+    PV,
+    SHARED,
+    WIND,
+    needs_shared,
+    refusal,
+    stamped,
+    tables,
+)
 
 DAY_AHEAD = {"dispatch.strategy": "day_ahead"}
 PERIODS = [{"price": 0.32, "hours": [16, 21], "days": "weekdays"}, {"price": 0.09, "hours": [0, 7]}]
@@ -37,10 +48,13 @@ def study_of(series, grid, overrides=None):
         "battery": BATTERY | LOSSY | {"size_kwh": 20},
         "first": DIESEL | {"size_kw": 0},
         "second": DIESEL | {"size_kw": 0},
+        "inverter": IDEAL_INVERTER,
         "grid": {"type": "grid", **grid},
     }
     given = {name: stamped(values) for name, values in series.items()}
-    return load_study(tables(given.pop("load"), parts, "day_ahead", **given), overrides)
+    study = tables(given.pop("load"), parts, "day_ahead", **given)
+    study["dispatch"]["backup_soc"] = 0
+    return load_study(study, overrides)
 
 
 def without_outages(series):

@@ -57,20 +57,31 @@ INVERTER = {
     }
 }
 ALL_ON_DC = {"components.wind.bus": "dc"}
+NO_WIND = {"components.wind": None, "series.wind": None}
 GRID_AND_DIESEL = {"components.grid": ON_GRID["components.grid"]}
 OUTAGES = {"resilience": {"hours": 6, "critical_share": 0.5}}
 CYCLING = {"dispatch.strategy": "cycle_charging"}
 
-# The fast path that each kind of plant must take.
+# The fast path that each kind of plant must take. Other tests compile most of these kinds too.
 PLANTS = {
     "plain": ("plain_following", {}),
     "cycle charging": ("one_bus", CYCLING),
     "lead-acid and hydrogen": ("one_bus", AS_LEAD_ACID | HYDROGEN),
     "on a grid": ("grid_only", ON_GRID),
     "trading": ("grid_only", ON_GRID | TRADING | AS_LEAD_ACID | CYCLING),
-    "survival": ("grid_only", ON_GRID | OUTAGES),
+    "survival": ("grid_only", ON_GRID | TRADING | OUTAGES),
     "survival with a generator": ("two_buses", INVERTER | GRID_AND_DIESEL | TRADING | OUTAGES),
+    "PV behind the inverter": ("two_buses", INVERTER | NO_WIND),
+    "PV behind the inverter, on a weak grid": (
+        "two_buses",
+        INVERTER | NO_WIND | GRID_AND_DIESEL | TRADING,
+    ),
+    "PV and a generator on a grid": ("two_buses", NO_WIND | GRID_AND_DIESEL),
+}
+# Further mixes of the same models.
+MORE_PLANTS = {
     "inverter": ("two_buses", INVERTER),
+    "survival without trading": ("grid_only", ON_GRID | OUTAGES),
     "all behind the inverter": ("two_buses", INVERTER | ALL_ON_DC),
     "all behind the inverter, on a grid": (
         "two_buses",
@@ -90,7 +101,10 @@ def random_study(seed, changes):
     """Spells of sun and wind, with steps that have no load, and with outages."""
     random = np.random.default_rng(seed)
     spells = np.repeat(random.random((3, STEPS // 8)) ** 2, 8, axis=1)
-    load, solar, wind = map(list, spells * random.random((3, STEPS)).round(1) * [[15], [1], [1]])
+    # The reference step takes a surplus under a billionth of the peak load as none, and a fast
+    # path may count that surplus. With four decimals, the smallest source gives more than that.
+    shares = (spells * random.random((3, STEPS)).round(1)).round(4)
+    load, solar, wind = map(list, shares * [[15], [1], [1]])
     series = {"solar": solar, "wind": wind}
     if "components.grid" in changes:
         series["spot"] = list(random.uniform(0.02, 0.4, STEPS))
@@ -122,7 +136,8 @@ def random_designs(study, seed, count=48):
         values = variable.high * random.random(count) ** (6 if variable.high > 15 else 1)
         designs[variable.name] = np.where(random.random(count) < 0.15, 0, values.round(2))
     for name in ("pv_size_kw", "wind_size_kw"):
-        designs[name][: count // 2] = random.uniform(0, 20)
+        if name in designs:
+            designs[name][: count // 2] = random.uniform(0, 20)
     return designs
 
 
@@ -141,14 +156,10 @@ def chosen(monkeypatch):
     return kernels, models
 
 
-@pytest.mark.parametrize("name", fast_paths.FAST_PATHS)
-def test_a_fast_path_gives_the_totals_of_the_reference_step(name, chosen, monkeypatch):
-    path, (kernels, models) = fast_paths.FAST_PATHS[name], chosen
-    plants = [changes for path_name, changes in PLANTS.values() if path_name == name]
+def compare_with_the_reference_step(path, plants, kernels, monkeypatch):
     studies = [(random_study(seed, changes), seed) for changes in plants for seed in range(12)]
     fast = [evaluate(study, random_designs(study, seed)) for study, seed in studies]
     assert kernels == {path.run}
-    assert path.models <= models, "Add a plant with each model that the path accepts."
 
     monkeypatch.setattr(fast_paths, "FAST_PATHS", {})
     for (study, seed), found in zip(studies, fast, strict=True):
@@ -156,8 +167,23 @@ def test_a_fast_path_gives_the_totals_of_the_reference_step(name, chosen, monkey
         xr.testing.assert_allclose(found, reference, rtol=1e-8, atol=1e-6)
 
 
+@pytest.mark.parametrize("name", fast_paths.FAST_PATHS)
+def test_a_fast_path_gives_the_totals_of_the_reference_step(name, chosen, monkeypatch):
+    path, (kernels, models) = fast_paths.FAST_PATHS[name], chosen
+    plants = [changes for path_name, changes in PLANTS.values() if path_name == name]
+    compare_with_the_reference_step(path, plants, kernels, monkeypatch)
+    assert path.models <= models, "Add a plant with each model that the path accepts."
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("plant", MORE_PLANTS)
+def test_further_mixes_give_the_totals_of_the_reference_step(plant, chosen, monkeypatch):
+    name, changes = MORE_PLANTS[plant]
+    compare_with_the_reference_step(fast_paths.FAST_PATHS[name], [changes], chosen[0], monkeypatch)
+
+
 def test_a_model_that_no_fast_path_lists_goes_to_the_reference_step(chosen):
-    study = random_study(0, {"dispatch.operating_reserve": {"load": 0.1}})
+    study = random_study(0, {"components.battery.self_discharge_per_day": 0.1})
     evaluate(study, random_designs(study, 0))
     assert chosen[0] == {fast_paths.run_on_reference_step}
 

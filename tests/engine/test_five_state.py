@@ -76,7 +76,7 @@ def plain_loop(load, wind, pv, size, cell, hysteresis, horizon, any_step, batter
         (4, False, plain_battery),
         (4, True, plain_battery),
         (1, False, plain_lead_acid),
-        (4, False, plain_lead_acid),
+        pytest.param(4, False, plain_lead_acid, marks=pytest.mark.slow),
         (4, True, plain_lead_acid),
     ],
 )

@@ -78,8 +78,11 @@ RULES = pytest.mark.parametrize(
 
 
 @RULES
-def test_random_plants_agree_with_a_plain_loop(strategy, choice, held):
-    for seed in range(40):
+@pytest.mark.parametrize(
+    "seeds", [range(14), pytest.param(range(14, 40), marks=pytest.mark.slow)], ids=["first", "more"]
+)
+def test_random_plants_agree_with_a_plain_loop(strategy, choice, held, seeds):
+    for seed in seeds:
         series, study = random_study(seed, strategy, choice, held)
         parts, result = study["components"], simulate(load_study(study), trace=True)
         wanted = fleet_loop.dispatch(series, parts, study["dispatch"])
@@ -123,6 +126,7 @@ def test_a_design_does_not_depend_on_its_batch(strategy, choice, held):
         xr.testing.assert_identical(together.isel(design=[row]), alone)
 
 
+@pytest.mark.slow
 def test_an_ideal_inverter_changes_no_power_or_cost_of_a_hydrogen_plant():
     """This sets the full kernel beside the lean one."""
     ramps = {f"components.fuel_cell.max_{way}_per_s": 2e-4 for way in ("rise", "fall")}
@@ -137,6 +141,7 @@ def test_an_ideal_inverter_changes_no_power_or_cost_of_a_hydrogen_plant():
             np.testing.assert_allclose(found[name], wanted[name], 1e-7, 1e-6, err_msg=name)
 
 
+@pytest.mark.usefixtures("reference_step_only")
 def test_one_staged_unit_equals_an_unstaged_one():
     series, study = random_study(2, "load_following", "in_order")
     parts = {name: study["components"][name] for name in ("battery", "a")} | {"b": DIESEL}
@@ -213,6 +218,7 @@ def test_dc_ac_ratio_clips_without_spill():
 
 @needs_shared
 @pytest.mark.parametrize("entry", range(3))
+@pytest.mark.slow
 def test_the_fleet_on_ouessant(entry):
     cases = json.loads((SHARED / "cases" / "expected-projects.json").read_text())
     case = cases["fleet"]["simulate"][entry]

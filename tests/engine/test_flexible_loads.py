@@ -250,6 +250,7 @@ def test_a_machine_under_its_mean_demand_is_refused(command):
 
 @needs_shared
 @pytest.mark.parametrize("group", ["flexible_loads", "hydrogen"])
+@pytest.mark.slow
 def test_the_shared_cases(group):
     for case in json.loads((SHARED / "cases" / "expected-clients.json").read_text())[group]:
         settings = {key: None if value == "none" else value for key, value in case["set"].items()}
@@ -263,7 +264,11 @@ def test_each_weather_year_is_a_study_of_its_own():
     sun = stamped(random.random(8760 + 8784) ** 2, start="2019-01-01")
     water = {"data": stamped(random.uniform(0, 3, len(sun)), start="2019-01-01"), "unit": "kW"}
     parts = {"pv": PV | {"size_kw": 9}, "maker": MAKER, "tank": TANK | {"soc_initial": 0.5}}
+    # These two parts do nothing. With them, the plant shares the kernel of `three_demands`.
+    parts["cars"] = PUMP | {"demand": 0, "buffer_kwh": 0}
+    parts["grid"] = {"type": "grid", "import_price": 1, "import_limit_kw": 0}
     study = tables(1, parts | {"pump": PUMP}, solar=sun, water=water)
+    study["dispatch"]["charge_below_price"] = 0.1
     study["series"]["hydrogen_load"] = [0.01] * 12 + [0.05] * 12
 
     def alone(year):

@@ -3,6 +3,8 @@ import pytest
 
 from tests.support import BATTERY, PV, refusal, tables, traced
 
+pytestmark = pytest.mark.usefixtures("reference_step_only")
+
 close = np.testing.assert_allclose
 
 CELL = {"type": "fuel_cell", "size_kw": 4, "efficiency": 0.5, "fuel": "tank", "price_per_kw": 1}
@@ -32,7 +34,9 @@ def test_faradays_law():
     close(result.e_hydrogen_kg / 8760, 3.6e6 / 1.8 / (2 * 96485) * 0.002016, rtol=1e-4)
 
 
-@pytest.mark.parametrize("strategy", ["load_following", "cycle_charging"])
+@pytest.mark.parametrize(
+    "strategy", ["load_following", pytest.param("cycle_charging", marks=pytest.mark.slow)]
+)
 def test_the_first_filling_is_bought_and_runs_out(strategy):
     tank = TANK | {"soc_initial": 0.4, "soc_min": 0.1, "om_per_kg_year": 7}
     result = traced([3, 3, 3], {"c": CELL, "tank": tank}, strategy=strategy)

@@ -98,12 +98,30 @@ def _inline(value):
 
 
 @pytest.mark.parametrize(
-    ("grid", "peaks", "seeds", "within"),
-    [(False, 0, 10, 1e-7), (True, 0, 40, 1e-7), (True, 1, 10, 2e-3), (True, 3, 10, 2e-3)],
+    ("grid", "peaks", "seeds"), [(False, 0, 6), (True, 0, 16), (True, 1, 5), (True, 3, 4)]
 )
-def test_random_plants_reach_the_optimum(grid, peaks, seeds, within, tmp_path):
-    for seed in range(seeds):
-        study = random_plant(seed, peaks, tmp_path, grid=grid)
+def test_random_plants_reach_the_optimum(grid, peaks, seeds, tmp_path):
+    check_optima([random_plant(seed, peaks, tmp_path, grid=grid) for seed in range(seeds)], peaks)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("grid", "peaks", "seeds"), [(False, 0, 10), (True, 0, 40), (True, 1, 10), (True, 3, 10)]
+)
+def test_more_plants_reach_the_optimum_without_parts_that_do_nothing(grid, peaks, seeds, tmp_path):
+    def without_idle_parts(study):
+        idle = {"components.inverter": None} if study.spec.plant.inverter.efficiency == 1 else {}
+        if study.spec.dispatch.backup_soc == 0:
+            idle["dispatch.backup_soc"] = None
+        return study.replace(idle)
+
+    studies = [random_plant(seed, peaks, tmp_path, grid=grid) for seed in range(seeds)]
+    check_optima(map(without_idle_parts, studies), peaks)
+
+
+def check_optima(studies, peaks):
+    within = 2e-3 if peaks else 1e-7
+    for seed, study in enumerate(studies):
         result, best = (
             simulate(study, trace=True),
             optimum(study, unserved_price=1e7, low_price=1e3),
@@ -118,7 +136,9 @@ def test_random_plants_reach_the_optimum(grid, peaks, seeds, within, tmp_path):
             assert under * study.spec.plant.battery.size == pytest.approx(best.under_kwh, abs=1e-6)
 
 
-@pytest.mark.parametrize("rule", ["load_following", "cycle_charging"])
+@pytest.mark.parametrize(
+    "rule", ["load_following", pytest.param("cycle_charging", marks=pytest.mark.slow)]
+)
 def test_no_standard_rule_is_better(rule):
     for seed in range(12):
         study = random_plant(seed, seed % 2, inverter=True, aims=False)
@@ -180,6 +200,7 @@ def test_it_charges_before_an_outage_and_says_that_this_flatters_it():
     assert any("outage in advance" in notice for notice in result.notices)
 
 
+@pytest.mark.usefixtures("reference_step_only")
 def test_the_plan_counts_on_no_token_equipment_in_an_outage():
     """Nothing can form a grid, so charging for the outage or running the diesel would be waste."""
     parts = {

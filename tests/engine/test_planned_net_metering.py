@@ -29,7 +29,15 @@ def load_cost(study):
     return np.mean(prepared.inputs.load_kw * prepared.meter.import_price) * 8760
 
 
-@pytest.mark.parametrize(("peaks", "seeds", "within"), [(0, 16, 1e-3), (1, 4, 1e-2)])
+@pytest.mark.parametrize(
+    ("peaks", "seeds", "within"),
+    [
+        (0, 6, 1e-3),
+        (1, 2, 1e-2),
+        pytest.param(0, 16, 1e-3, marks=pytest.mark.slow),
+        pytest.param(1, 4, 1e-2, marks=pytest.mark.slow),
+    ],
+)
 def test_random_plants_reach_the_optimum(peaks, seeds, within):
     for seed in range(seeds):
         study = net_metered(seed, peaks)

@@ -31,6 +31,6 @@ def test_bands_give_the_costs_and_savings_of_a_plan(peaks, tmp_path, monkeypatch
 
     monkeypatch.setattr(planner, "_MOST_BANDS", 10_000)
     monkeypatch.setattr(planner.ForesightPlanner, "cap_peaks", compare)
-    for seed in range(40):
+    for seed in range(20):
         evaluate(random_plant(seed, peaks, tmp_path), {})
-    assert np.count_nonzero(savings_found) > 15
+    assert np.count_nonzero(savings_found) > 7

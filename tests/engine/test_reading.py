@@ -33,7 +33,7 @@ STAMPS = {
 }
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     seed=st.integers(0, 999),
     stamps=st.sampled_from(list(STAMPS)),

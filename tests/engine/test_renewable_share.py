@@ -9,6 +9,7 @@ from tests.support import DIESEL, PLANTS, PV, SHARED, needs_shared, traced
 
 HIGH_MINIMUM = {"components.fuel_cell.min_load": 0.9}
 FULL_TANK = {"components.tank.size_kg": 500, "components.tank.soc_initial": 1}
+FULL_TANK |= {"components.fuel_cell.fuel": "tank", "components.fuel_cell.fuel_price": None}
 UNSIZED_DIESEL = {name: value for name, value in DIESEL.items() if name != "size_kw"}
 CASES = {
     "five_state": HIGH_MINIMUM | {"components.battery.count": 1},

@@ -41,6 +41,7 @@ def test_forced_output_displaces_discharge_then_charges_then_spills():
     same(result.spilled_kw, [0, 0, 1])
 
 
+@pytest.mark.usefixtures("reference_step_only")
 def test_backups_run_in_the_order_written():
     result = traced([3, 6, 9], {"cell": FUEL_CELL, "diesel": DIESEL})
     same(result.cell_kw, [3, 4, 4])

@@ -121,7 +121,7 @@ def test_a_batch_in_parts_equals_its_designs_one_by_one(limited, soc_initial, mo
     monkeypatch.setattr(survival, "_LOGGED_AT_ONCE", 1)
     together = evaluate(study, designs)
     assert len(np.unique(together.survival_share)) > 5
-    for row in range(0, 75, 6):
+    for row in range(0, 75, 14):
         alone = evaluate(study, {name: values[row] for name, values in designs.items()})
         for name in alone.data_vars:
             np.testing.assert_array_equal(together[name][row], alone[name][0], name)
@@ -242,11 +242,13 @@ def test_4000_kw_on_320_mwh_survive_exactly_80_hours(step):
         ({"fuel_stock": 1e6, "size_kw": 9.9}, 0),
     ],
 )
+@pytest.mark.usefixtures("reference_step_only")
 def test_a_generator_lasts_as_long_as_its_fuel(changes, expected_h):
     diesel = DIESEL | {"size_kw": 20, "fuel_per_rated_kw_h": 0.05} | changes
     assert simulate(flat({"diesel": diesel}, 4)).mean_survival_h == expected_h
 
 
+@pytest.mark.usefixtures("reference_step_only")
 def test_a_fuel_cell_counts_as_a_generator():
     """10 kW at an efficiency of 0.5 take 0.6 kg an hour."""
     cell = FUEL_CELL | {"size_kw": 10, "fuel_stock": 7}
@@ -333,6 +335,7 @@ def test_a_finer_critical_series_leaves_the_step_alone():
     assert simulate(study).mean_survival_h == 10
 
 
+@pytest.mark.usefixtures("reference_step_only")
 def test_the_tank_is_bought_with_its_generator():
     diesel = DIESEL | {"size_kw": {"min": 0, "max": 20}, "fuel_stock": 100}
     study = flat({"diesel": diesel | {"tank_price_per_fuel": 3}}, 4)

@@ -55,7 +55,17 @@ def outputs(denominator, state):
     return np.array(rows)
 
 
-@pytest.mark.parametrize("soc", [0, 0.5, 0.52, 0.65, 0.8, 1])
+@pytest.mark.parametrize(
+    "soc",
+    [
+        0,
+        0.5,
+        0.65,
+        0.8,
+        pytest.param(0.52, marks=pytest.mark.slow),
+        pytest.param(1, marks=pytest.mark.slow),
+    ],
+)
 def test_the_programs_optimum_is_that_of_an_independent_solver(soc):
     random = np.random.default_rng(int(100 * soc))
     sun, load = random.uniform(0, 1, 12), random.uniform(15, 42)

@@ -51,7 +51,8 @@ def test_lanes_compute_what_numpy_does():
 def test_kernels_use_packed_instructions(strategy, kernel):
     traced([1, 1], {"battery": BATTERY, "cell": FUEL_CELL}, strategy=strategy)
     fresh = numba.njit(error_model="numpy", _nrt=False)(kernel.py_func)  # cached code has no text
-    fresh.compile(kernel.signatures[0])
+    smallest_plant = min(kernel.signatures, key=lambda signature: len(str(signature)))
+    fresh.compile(smallest_plant)
     assembly = fresh.inspect_asm(fresh.signatures[0])
     packed, single = (len(re.findall(rf"(?:add|mul|min|max){kind}d\b", assembly)) for kind in "ps")
     assert packed > 10 * single

@@ -9,11 +9,20 @@ from hybridsize.engine.bounds.boxes import bounds_on, physical_ranges
 from hybridsize.engine.bounds.costs import least_owning
 from hybridsize.engine.bounds.known import ENERGY, INTERVAL, NONE, PURCHASE, verdict_on
 from hybridsize.sizing.search.lattice import Lattice
-from tests.sizing.awkward import STEPS, every_design, in_weather_years, shaped, with_limits
+from tests.sizing import awkward
+from tests.sizing.awkward import STEPS, every_design, in_weather_years, with_limits
 from tests.support import BATTERY, DIESEL, FUEL_CELL, PLANTS, PV, stamped, tables
 
 BOXES = 96
 SHAPES = ["", "fleet", "fleet fit inverter reserve grid leak"]
+
+
+def shaped(seed, shape):
+    """Every plant on a grid gets a rule for trading, so that all share one kernel."""
+    study = awkward.shaped(seed, shape)
+    if "grid" in shape and study.spec.dispatch.backup_soc is None:
+        return study.replace({"dispatch.backup_soc": 0})
+    return study
 
 
 def random_boxes(study, seed):
@@ -58,7 +67,13 @@ def test_no_design_lies_outside_the_interval_bounds(shape):
     assert np.mean(close) > 0.7  # they are no mere minus infinity
 
 
-@pytest.mark.parametrize("shape", [SHAPES[0], SHAPES[-1]])
+@pytest.mark.slow
+def test_no_design_lies_outside_the_interval_bounds_with_or_without_trading():
+    for seed in range(16):
+        try_to_break(awkward.shaped(seed, SHAPES[-1]), seed)
+
+
+@pytest.mark.parametrize("shape", [SHAPES[0], pytest.param(SHAPES[-1], marks=pytest.mark.slow)])
 def test_the_interval_bound_holds_over_weather_years(shape):
     def close_bounds(study, seed):
         assert verdict_on(study).strength == INTERVAL
