@@ -37,7 +37,7 @@ from hybridsize.kernels.vectors.tables import Table, step_of
 class Balance(NamedTuple):
     """The AC bus in one step, before the inverter."""
 
-    net_load_kw: Lanes  # what the renewables, the generator and the utility grid leave
+    left_load_kw: Lanes  # after renewables and generator; `run_grid` then takes off the import
     dc_offer_kw: Lanes  # the most that the DC side gives; negative where the battery takes AC power
 
 
@@ -86,14 +86,14 @@ def run_inverter(
     """Fill `tables.deficit_kw`. Returns the totals, and whether any load is unserved."""
     most_deficit_kw = broadcast(0.0)
     for row in range(len(block)):
-        net_load_kw, dc_offer_kw = tables.balance[row]
-        inverter_kw = minimum(positive_part(net_load_kw), dc_offer_kw)
+        left_load_kw, dc_offer_kw = tables.balance[row]
+        inverter_kw = minimum(positive_part(left_load_kw), dc_offer_kw)
         inverter = InverterTotals(
             net_output=plus(inverter.net_output, inverter_kw),
             throughput=plus(inverter.throughput, magnitude(inverter_kw)),
             peak_kw=maximum(magnitude(inverter_kw), inverter.peak_kw),
         )
-        deficit_kw = net_load_kw - inverter_kw
+        deficit_kw = left_load_kw - inverter_kw
         tables.deficit_kw[row] = deficit_kw
         most_deficit_kw = maximum(deficit_kw, most_deficit_kw)
     return inverter, any_of(most_deficit_kw > plant.zero_kw)
@@ -124,8 +124,10 @@ def count_curtailed_generator(
     plant: ScaledPlant, series: Series, block: range, tables: Tables, supply: SupplyTotals
 ) -> SupplyTotals:
     """Renewables are curtailed first. So only a surplus beyond their output is the generator's."""
-    curtailed = supply.curtailed_backup
+    unserved, curtailed, outage_steps, present_outage, longest_outage, curtailed_backup = supply
     for row in range(len(block)):
         renewables_kw = joint_output_kw(plant.buses.ac_kw, series.ac, step_of(block, row))
-        curtailed += beyond_rounding(-tables.deficit_kw[row] - renewables_kw, plant.zero_kw)
-    return SupplyTotals(*supply[:-1], curtailed)
+        curtailed_backup += beyond_rounding(-tables.deficit_kw[row] - renewables_kw, plant.zero_kw)
+    return SupplyTotals(
+        unserved, curtailed, outage_steps, present_outage, longest_outage, curtailed_backup
+    )

@@ -48,7 +48,7 @@ class _Now(NamedTuple):
     t: int
     net_load_kw: Lanes  # the load less the renewables on the AC bus
     dc_kw: Lanes  # the renewables on the DC bus
-    energy: Lanes  # in the battery
+    left_kw: Lanes  # the battery's energy, in the units of `plant.py`
     can_discharge_kw: Lanes
 
 
@@ -69,7 +69,8 @@ def _battery_share_kw(plant: ScaledPlant, now: _Now, ac_kw: Lanes) -> Lanes:
 def _whole_share_kw(ac_sources_kw: tuple[Lanes, ...], plant: ScaledPlant, now: _Now) -> Lanes:
     """`_battery_share_kw` of a net load that the inverter can carry.
 
-    Without a source on the AC bus, the net load is never negative, so nothing is rectified.
+    This version is for an AC bus without a source. Its net load is never negative, so nothing is
+    rectified. The version for `tuple` is for one source or more.
     """
     return now.net_load_kw - now.dc_kw
 
@@ -108,17 +109,18 @@ def _traded_kw(trading: Trading | None, plant: ScaledPlant, now: _Now, price: fl
 
 @_traded_kw.register(Trading)
 def _traded_by_rules_kw(trading: Trading, plant: ScaledPlant, now: _Now, price: float) -> Lanes:
-    most_kw = where(price > trading.discharge_above_price, inf, 0.0)
-    most_kw = where(price < trading.charge_below_price, -inf, most_kw)
-    most_kw = minimum(most_kw, _battery_share_kw(plant, now, now.net_load_kw))
+    # The price lets the battery discharge freely, or not at all, or makes it charge all it can.
+    by_price_kw = where(price > trading.discharge_above_price, inf, 0.0)
+    by_price_kw = where(price < trading.charge_below_price, -inf, by_price_kw)
+    most_kw = minimum(by_price_kw, _battery_share_kw(plant, now, now.net_load_kw))
 
     # The battery gives only its energy above the backup SOC. Below that SOC it charges.
-    above_backup = now.energy - scaled_energy(plant.battery, trading.backup_battery.floor_kwh)
-    to_backup_kw = minimum(above_backup, above_backup * (1.0 / plant.battery.round_trip))
+    above_backup_kw = now.left_kw - scaled_energy(plant.battery, trading.backup_battery.floor_kwh)
+    to_backup_kw = minimum(above_backup_kw, above_backup_kw * (1.0 / plant.battery.round_trip))
     asked_kw = minimum(to_backup_kw, most_kw)
     if any_of(trading.shave_above_kw < inf):
         shaving_kw = _battery_share_kw(plant, now, now.net_load_kw - trading.shave_above_kw)
-        asked_kw = maximum(asked_kw, minimum(shaving_kw, maximum(above_backup, 0.0)))
+        asked_kw = maximum(asked_kw, minimum(shaving_kw, maximum(above_backup_kw, 0.0)))
     return asked_kw
 
 
@@ -161,11 +163,11 @@ def _run_battery(
 ) -> tuple[StorageTotals, Lanes]:
     """`exchange` and `accumulate_storage` in the plant's units. Also returns the power."""
     rated_kw = clip(asked_kw, -battery.max_charge_kw, now.can_discharge_kw)
-    power_kw = maximum(rated_kw, (now.energy - battery.full) * (1.0 / battery.round_trip))
+    power_kw = maximum(rated_kw, (now.left_kw - battery.full_kw) * (1.0 / battery.round_trip))
     # The greater result is the one for the power's direction.
-    taken_energy = maximum(rated_kw, rated_kw * battery.round_trip)
+    taken_kw = maximum(rated_kw, rated_kw * battery.round_trip)
     totals = StorageTotals(
-        stored_kwh=minimum(now.energy - taken_energy, battery.full),
+        stored_kwh=minimum(now.left_kw - taken_kw, battery.full_kw),
         net_output=plus(before.net_output, power_kw),
         throughput=plus(before.throughput, magnitude(power_kw)),
         peak_kw=maximum(magnitude(power_kw), before.peak_kw),
@@ -184,14 +186,15 @@ def decide_block(
     """Fill `decisions`, and return the battery's totals after the block."""
     buses, battery = plant.buses, plant.battery
     for row in range(len(block)):
-        t, energy = step_of(block, row), storage.stored_kwh
-        log_energy(buses.energy_log, block.start + row, unscaled_kwh(battery, energy))
+        t = step_of(block, row)
+        left_kw = storage.stored_kwh  # `StorageTotals` holds the energy in the plant's units
+        log_energy(buses.energy_log, block.start + row, unscaled_kwh(battery, left_kw))
         now = _Now(
             t=t,
             net_load_kw=ac_net_load_kw(buses.ac_kw, series, t),
             dc_kw=joint_output_kw(buses.dc_kw, series.dc, t),
-            energy=energy,
-            can_discharge_kw=minimum(energy, battery.max_discharge_kw),
+            left_kw=left_kw,
+            can_discharge_kw=minimum(left_kw, battery.max_discharge_kw),
         )
         on, asked_kw = _decide(buses.grid, series.grid, plant, now)
         storage, battery_kw = _run_battery(battery, storage, now, asked_kw)

@@ -1,8 +1,9 @@
 """The plant of this fast path, in units that spare most multiplications.
 
 Every power on the DC bus is counted as the power that it would give to the AC bus. The battery's
-energy is counted from its floor, as the power that it could give to the AC bus for one step. The
-losses of both directions then all fall on charging and on rectifying.
+energy is counted from its floor, as the power that it could give to the AC bus for one step. So
+that energy is in kW, and has names such as `left_kw`. The losses of both directions all fall on
+charging and on rectifying.
 """
 
 from typing import NamedTuple
@@ -39,7 +40,7 @@ class Series(NamedTuple):
 class ScaledBattery(NamedTuple):
     floor_kwh: Lanes
     kw_per_kwh: Lanes  # converts the energy above the floor
-    full: Lanes  # the energy at the highest SOC
+    full_kw: Lanes  # the energy at the highest SOC
     max_charge_kw: Lanes
     max_discharge_kw: Lanes
     round_trip: Lanes  # the efficiency
@@ -66,7 +67,7 @@ def scaled_plant(
     scaled_battery = ScaledBattery(
         floor_kwh=battery.floor_kwh,
         kw_per_kwh=kw_per_kwh,
-        full=(battery.ceiling_kwh - battery.floor_kwh) * kw_per_kwh,
+        full_kw=(battery.ceiling_kwh - battery.floor_kwh) * kw_per_kwh,
         max_charge_kw=battery.max_charge_kw * efficiency,
         max_discharge_kw=battery.max_discharge_kw * efficiency,
         round_trip=battery.charge_efficiency * battery.discharge_efficiency,
@@ -81,12 +82,12 @@ def scaled_plant(
 
 @step
 def scaled_energy(battery: ScaledBattery, stored_kwh: Lanes) -> Lanes:
-    return clip((stored_kwh - battery.floor_kwh) * battery.kw_per_kwh, 0.0, battery.full)
+    return clip((stored_kwh - battery.floor_kwh) * battery.kw_per_kwh, 0.0, battery.full_kw)
 
 
 @step
-def unscaled_kwh(battery: ScaledBattery, energy: Lanes) -> Lanes:
-    return multiply_add(energy, 1.0 / battery.kw_per_kwh, battery.floor_kwh)
+def unscaled_kwh(battery: ScaledBattery, left_kw: Lanes) -> Lanes:
+    return multiply_add(left_kw, 1.0 / battery.kw_per_kwh, battery.floor_kwh)
 
 
 @step
@@ -98,11 +99,11 @@ def unscaled_totals(
     start_kwh: Lanes,
 ) -> StorageTotals:
     """A battery that ends full, empty or as it started gets no rounding error from the units."""
-    energy = totals.stored_kwh
+    left_kw = totals.stored_kwh
     end_kwh = where(
-        energy == scaled_energy(scaled, start_kwh), start_kwh, unscaled_kwh(scaled, energy)
+        left_kw == scaled_energy(scaled, start_kwh), start_kwh, unscaled_kwh(scaled, left_kw)
     )
-    end_kwh = where(energy == scaled.full, battery.ceiling_kwh, end_kwh)
+    end_kwh = where(left_kw == scaled.full_kw, battery.ceiling_kwh, end_kwh)
     rating_kw = maximum(battery.max_charge_kw, battery.max_discharge_kw)
     return StorageTotals(
         stored_kwh=clip(end_kwh, battery.floor_kwh, battery.ceiling_kwh),
@@ -114,7 +115,10 @@ def unscaled_totals(
 
 @by_model
 def joint_output_kw(sizes_kw: tuple[Lanes, ...], per_kw: tuple[Array, ...], t: int) -> Lanes:
-    """The output of the renewables on one bus. The bus may have none."""
+    """The output of the renewables on one bus.
+
+    This version is for a bus without any. The version for `tuple` is for one source or more.
+    """
     return broadcast(0.0)
 
 

@@ -15,20 +15,20 @@ from hybridsize.kernels.vectors.tables import step_of
 
 class Metering(NamedTuple):
     meter: Metered
-    run: int  # the present run of the meter
+    run: int  # the present span of steps that the tariff bills alike; see `meter.py`
     net_import: Lanes  # over the closed runs
 
 
 @step
 def _grid_kw(grid: Connection, series: GridSeries, t: int, balance: Balance, on: Lanes) -> Lanes:
     """The import while the utility grid is available. An export is negative."""
-    net_load_kw, dc_offer_kw = balance
+    left_load_kw, dc_offer_kw = balance
     min_kw = limits_at(grid, series, t).min_kw
-    grid_kw = clip(net_load_kw - dc_offer_kw, min_kw, grid.import_limit_kw)
+    grid_kw = clip(left_load_kw - dc_offer_kw, min_kw, grid.import_limit_kw)
     if any_of(on > 0.0):
         # The generator runs only at the import limit. Its surplus first stops the output of the DC
         # side. The surplus then reduces the import, but is not exported.
-        import_kw = clip(net_load_kw - minimum(dc_offer_kw, 0.0), 0.0, grid.import_limit_kw)
+        import_kw = clip(left_load_kw - minimum(dc_offer_kw, 0.0), 0.0, grid.import_limit_kw)
         grid_kw = where(on > 0.0, import_kw, grid_kw)
     return grid_kw
 
@@ -52,12 +52,12 @@ def _import_or_export(
             grid_kw = _grid_kw(grid, grid_series, t, balance, tables.decisions[row].on)
             grid_kw = where(magnitude(grid_kw) > plant.zero_kw, grid_kw, 0.0)  # drops rounding
             tables.grid_kw[row] = grid_kw
-            tables.balance[row] = Balance(balance.net_load_kw - grid_kw, balance.dc_offer_kw)
+            tables.balance[row] = Balance(balance.left_load_kw - grid_kw, balance.dc_offer_kw)
         else:
             # In a blackout the whole load is unserved, and the inverter stands still.
-            net_load_kw = where(blackout, series.load_kw[t], balance.net_load_kw)
+            left_load_kw = where(blackout, series.load_kw[t], balance.left_load_kw)
             tables.grid_kw[row] = broadcast(0.0)
-            tables.balance[row] = Balance(net_load_kw, where(blackout, 0.0, balance.dc_offer_kw))
+            tables.balance[row] = Balance(left_load_kw, where(blackout, 0.0, balance.dc_offer_kw))
 
 
 @by_model
