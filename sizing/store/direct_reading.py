@@ -51,10 +51,19 @@ class _DirectArray(LazyArray):
         super().__init__(tuple(stored.metadata["shape"]), stored.data_type)
         self._stored, self._through_zarr = stored, through_zarr
 
+    def _check_store(self) -> None:
+        from hybridsize.sizing.store.watching import WatchedStore
+
+        store = self._through_zarr.get_array().store  # type: ignore[attr-defined]
+        if isinstance(store, WatchedStore):
+            store.check()
+
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         if isinstance(key, indexing.OuterIndexer):  # a box around its positions could be huge
             return self._read_through_zarr(key)
-        return super().__getitem__(key)
+        values = super().__getitem__(key)
+        self._check_store()
+        return values
 
     def _read_through_zarr(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         return indexing.LazilyIndexedArray(self._through_zarr, key).get_duck_array()
@@ -93,12 +102,14 @@ def _stored_array(backend: object) -> StoredArray | None:
     from xarray.backends.zarr import ZarrArrayWrapper
     from zarr.storage import LocalStore
 
+    from hybridsize.sizing.store.watching import WatchedStore
+
     if type(backend) is not ZarrArrayWrapper:
         return None
     array = backend.get_array()
     found = array.metadata.to_dict()
     data_type = found.get("data_type")
-    if type(array.store) is not LocalStore or data_type not in ("float64", "bool"):
+    if type(array.store) not in (LocalStore, WatchedStore) or data_type not in ("float64", "bool"):
         return None
     sizes = {str(axis): length for axis, length in enumerate(array.shape)}
     own = array_metadata(data_type, sizes, array.chunks, {})

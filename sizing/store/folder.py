@@ -18,7 +18,6 @@ from hybridsize.engine.errors import InputError, shown
 
 if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
-    from zarr.storage import LocalStore
 
 PARTIAL = re.compile(r"[0-9a-f]{32}\.partial")  # the name of a file while it is being written
 # Flags for `os.open`: follow no link, wait for no pipe, and translate no line ends.
@@ -240,15 +239,6 @@ class Folder:
         except OSError as error:
             if error.errno not in (errno.ENOENT, errno.ENOTEMPTY, errno.EEXIST, errno.ENOTDIR):
                 raise
-
-    def for_zarr(self) -> "LocalStore | str":
-        """The folder as `xarray.open_zarr` takes it.
-
-        A local path is not given as text, because fsspec reads `::` in it as a chain of URLs.
-        """
-        from zarr.storage import LocalStore
-
-        return LocalStore(self.url, read_only=True) if self.is_local else self.url
 
 
 def _write_new(path: str, data: bytes) -> None:

@@ -211,7 +211,9 @@ class Store:
 
     def dataset(self, group: str | None = None) -> xr.Dataset:
         """A group as a dataset. Its values are read only when they are used."""
-        data = xr.open_zarr(self.folder.for_zarr(), group=group, chunks=None, consolidated=True)
+        from hybridsize.sizing.store.watching import for_zarr  # it imports Zarr, which is slow
+
+        data = xr.open_zarr(for_zarr(self.folder), group=group, chunks=None, consolidated=True)
         data.attrs.pop(root.DIGEST, None)
         data.encoding["source"] = self.folder.url
         return data

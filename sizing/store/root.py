@@ -104,6 +104,13 @@ def read(folder: Folder) -> tuple[Attributes, dict[str, Metadata]] | None:
     return cast(Attributes, attributes), members
 
 
+def run_digest(folder: Folder) -> str | None:
+    """A digest of the study, the data and the code of the run in a folder. None without a store."""
+    if not (attributes := _attributes_in(_intact_copy(folder))):
+        return None
+    return digest([attributes.get(name) for name in ("resolved_study", "data", "model_code")])
+
+
 def _attributes_in(root: object) -> dict[str, object]:
     """A copy of the attributes in a document that may be malformed."""
     attributes = root.get("attributes") if isinstance(root, dict) else None
