@@ -129,10 +129,17 @@ def test_each_scenario_gets_its_own_optimum(tmp_path, short_chunks):
 
 
 def test_it_goes_depth_first_rather_than_hold_too_many_boxes(fine, tmp_path, monkeypatch):
+    is_too_full, next_round = [], tree.Tree.next_round
+
+    def watched(boxes):
+        is_too_full.append(len(boxes.open.first) > boxes._max_open)
+        return next_round(boxes)
+
+    monkeypatch.setattr(tree.Tree, "next_round", watched)
     monkeypatch.setattr(tree, "_MAX_OPEN_VALUES", 0)
     coarse = {"components.pv.size_kw.step": 4, "components.wind.size_kw.step": 4}
-    coarse |= {"components.battery.size_kwh.step": 8, "components.diesel.size_kw.step": 2}
     assert_equals_the_grid(run(fine.replace(coarse), tmp_path / "out.zarr"))
+    assert any(is_too_full)
 
 
 def test_it_proves_that_nothing_is_feasible(fine, tmp_path):
