@@ -13,10 +13,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from benchmarks.measuring import LONG_S, ROUNDS, Row
+from benchmarks.measuring import Row
 from benchmarks.release_cases import CASES
 
 RELEASE = "02945d2"
+CASE_S, MOST_TURNS = 4.0, 200  # a case ends when its slower version has had either
 ROOT = Path(__file__).parents[1]
 
 
@@ -54,12 +55,16 @@ def timed(process: subprocess.Popen, name: str) -> tuple[float, float]:
 
 
 def _best_runs(name: str, *processes: subprocess.Popen) -> list[tuple[float, float]]:
-    """Each process's least time for a case, with its cost. The first turn may compile."""
+    """Each process's least time for a case, with its cost. The first turn may compile.
+
+    A short case takes more turns, because a slow spell of the machine can outlast a few of them.
+    """
     runs: list[list[tuple[float, float]]] = [[] for _ in processes]
-    for turn in range(ROUNDS + 1):
+    for turn in range(MOST_TURNS):
         for process, own_runs in zip(processes, runs, strict=True):
-            if turn < 2 or min(own_runs)[0] <= LONG_S:
-                own_runs.append(timed(process, name))
+            own_runs.append(timed(process, name))
+        if turn and turn * max(min(own_runs)[0] for own_runs in runs) > CASE_S:
+            break
     return [min(own_runs) for own_runs in runs]
 
 
