@@ -41,13 +41,16 @@ def like_first(spec: Spec, columns: Mapping[str, Array]) -> Rows | None:
     keys = [columns[key] for key in sorted(kinds, key=kinds.__getitem__)]
     if not keys:
         return None
-    order = None if _is_sorted(keys) else np.lexsort(keys[::-1])
     renewables = [columns[key] for key in kinds if kinds[key] == _RENEWABLE]
-    changes = np.zeros(len(keys[0]) - 1, bool)
-    for values in renewables:
-        changes |= np.diff(values if order is None else values[order]) != 0
-    if np.count_nonzero(changes) * LANES < len(changes):
-        return order
+    is_sorted, steps = _is_sorted(keys), len(keys[0]) - 1
+    # A swarm's sizes nearly all differ. One column shows that sooner than a sort by all keys.
+    if is_sorted or all((len(np.unique(values)) - 1) * LANES < steps for values in renewables):
+        order = None if is_sorted else np.lexsort(keys[::-1])
+        changes = np.zeros(steps, bool)
+        for values in renewables:
+            changes |= np.diff(values if order is None else values[order]) != 0
+        if np.count_nonzero(changes) * LANES < steps:
+            return order
     return _by_tiles([columns[key] for key in kinds if kinds[key] != _OTHER])
 
 
