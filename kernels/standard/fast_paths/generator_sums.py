@@ -5,7 +5,7 @@ from typing import NamedTuple
 from hybridsize.kernels.annotations import Lanes
 from hybridsize.kernels.components.backup import BackupTotals
 from hybridsize.kernels.jit import step
-from hybridsize.kernels.vectors.lanes import broadcast, maximum, multiply_add, where
+from hybridsize.kernels.vectors.lanes import broadcast, maximum, minimum, where
 
 
 class GeneratorSums(NamedTuple):
@@ -24,7 +24,7 @@ def with_generator_step(before: GeneratorSums, on: Lanes, power_kw: Lanes) -> Ge
         on=on,
         output=before.output + power_kw,
         steps=before.steps + on,
-        continued_steps=multiply_add(on, before.on, before.continued_steps),
+        continued_steps=before.continued_steps + minimum(on, before.on),
         peak_kw=maximum(power_kw, before.peak_kw),
     )
 
